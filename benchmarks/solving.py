@@ -13,6 +13,7 @@ import lpmdp
 from benchmarks import workloads
 from benchmarks._timing import Contender, Timing, capped, header, median, row, timed
 from benchmarks.applied import APPLIED
+from benchmarks.unseen import UNSEEN
 from benchmarks.workloads import WORKLOADS, Workload
 
 EPSILON = 1e-3
@@ -127,6 +128,7 @@ def main() -> None:
             timed(contender)
     family("Applied models", APPLIED)
     family("Standard models", WORKLOADS)
+    family("Further models", UNSEEN)
     if "tiny" in sys.argv[1:] or not sys.argv[1:]:
         tiny()
 

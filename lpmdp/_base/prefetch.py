@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 from lpmdp._base.jit import inline_kernel
 
 AHEAD = 8  # rows: about what hides the latency of main memory
+_STREAM = 256  # entries: the same, for rows that are read in their order
 
 
 def _nothing(array: Any, index: Any) -> None:
@@ -40,8 +41,21 @@ def prefetch_row(entries: Any, columns: Any, begins: Any, soon: Any, later: Any)
     """Fetch the head of row `soon`, and the place where row `later` begins."""
     prefetch(begins, np.uint64(later))
     first = np.uint64(begins[np.uint64(soon)])
-    prefetch(entries, first)
-    prefetch(entries, first + np.uint64(8))
-    if columns is not None:
+    second = first + np.uint64(8)
+    if columns is not None:  # the line after a short row would be fetched for nothing
+        last = np.uint64(begins[np.uint64(soon) + np.uint64(1)]) - np.uint64(1)
+        second = min(second, last)
         prefetch(columns, first)
-        prefetch(columns, first + np.uint64(8))
+        prefetch(columns, min(first + np.uint64(16), last))
+    prefetch(entries, first)
+    prefetch(entries, second)
+
+
+@inline_kernel
+def prefetch_stream(entries: Any, columns: Any, place: Any) -> None:
+    """Fetch what lies well beyond entry `place`. The processor's own prefetching stops at every page."""
+    if columns is not None:
+        ahead = np.uint64(place) + np.uint64(_STREAM)
+        prefetch(entries, ahead)
+        prefetch(entries, ahead + np.uint64(8))
+        prefetch(columns, ahead)

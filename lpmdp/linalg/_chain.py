@@ -8,7 +8,7 @@ from lpmdp._base.arrays import Indices, Matrix, Vector
 from lpmdp._base.communicator import SERIAL, Communicator
 from lpmdp._base.flat import Flat, flatten
 from lpmdp._base.jit import kernel
-from lpmdp._base.prefetch import AHEAD, prefetch_row
+from lpmdp._base.prefetch import AHEAD, prefetch_row, prefetch_stream
 from lpmdp._base.threads import in_parts
 from lpmdp._base.work import count_entries
 from lpmdp.linalg._kernels import row_dot
@@ -40,11 +40,13 @@ def _fill(first: int, last: int, states: Indices, picks: Indices, source: Any, t
         place, end = np.uint64(slots[i]), np.uint64(slots[i + 1])
         if begins[k + 1] - begins[k] > end - place:
             return False
-        for j in range(begins[k], begins[k + 1]):
-            new_entries[place], new_columns[place] = entries[j], columns[j]
-            place += np.uint64(1)
-        for j in range(place, end):
-            new_entries[j], new_columns[j] = 0.0, i
+        j, stop = np.uint64(begins[k]), np.uint64(begins[k + 1])
+        while place < end:  # one loop, which the compiler leaves as it is: rows are too short for vectors
+            if j < stop:
+                new_entries[place], new_columns[place] = entries[j], columns[j]
+            else:
+                new_entries[place], new_columns[place] = 0.0, i
+            place, j = place + np.uint64(1), j + np.uint64(1)
     return True
 
 
@@ -61,6 +63,7 @@ def _product(
     out: Vector,
 ) -> None:
     for i in range(np.uint64(first), np.uint64(last)):
+        prefetch_stream(entries, columns, begins[i])
         out[i] = own * x[i] + weight * row_dot(entries, columns, begins, i, x)
 
 
@@ -78,6 +81,7 @@ def _next_term(
 ) -> tuple[float, float]:
     low, high = np.inf, -np.inf
     for i in range(np.uint64(first), np.uint64(last)):
+        prefetch_stream(entries, columns, begins[i])
         out[i] = new = discount * row_dot(entries, columns, begins, i, term)
         total[i] += new
         low, high = min(low, new), max(high, new)

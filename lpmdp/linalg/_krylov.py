@@ -39,14 +39,6 @@ def _shadow(r: Vector) -> Vector:
     return shadow
 
 
-@kernel
-def _largest(vector: Vector) -> float:
-    size, undefined = 0.0, False
-    for i in range(len(vector)):
-        size, undefined = max(size, abs(vector[i])), undefined | (vector[i] != vector[i])
-    return np.inf if undefined else size
-
-
 def spread(chain: Chain, vector: Vector) -> tuple[float, float]:
     """The middle and the half-width of a vector's range."""
     low, high = extremes(vector)
@@ -56,7 +48,8 @@ def spread(chain: Chain, vector: Vector) -> tuple[float, float]:
 
 def largest(chain: Chain, vector: Vector) -> float:
     """The maximum norm, which is infinite if an entry is NaN."""
-    return chain.comm.max(_largest(vector))
+    low, high = extremes(vector)
+    return chain.comm.max(max(0.0, -low, high))
 
 
 def sweeps(chain: Chain, b: Vector, goal: float, most: int | None = None) -> tuple[Vector, bool]:

@@ -140,8 +140,8 @@ def _with_distributions(
     rows, found = form.rows, survey(form.rows.transitions, copy)
     matrix, excess = mended(found, writable, normalize, substochastic, form.sign, form.name_row)
     form = form.but(rows=Rows(matrix, rows.rewards, rows.starts, rows.discount))
-    if found.tidy and found.width is not None:
-        form.rows.cached("width", lambda: found.width)
+    if found.tidy and found.summed:
+        form.rows.learn(found.facts)
     if excess is None:
         return form
     rescaled = np.maximum(excess, 0) if substochastic else excess

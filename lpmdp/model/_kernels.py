@@ -5,9 +5,23 @@ from typing import Any
 import numpy as np
 
 from lpmdp._base.arrays import Indices, Vector
-from lpmdp._base.jit import kernel, vector_kernel
+from lpmdp._base.jit import inline_kernel, kernel, vector_kernel
+from lpmdp._base.prefetch import prefetch_stream
 
 _RUN = 512  # entries that are summed before their sum joins the row's, which keeps long rows accurate
+_BLOCK = 1024  # entries
+
+
+@inline_kernel
+def _sum(entries: Vector, j: Any, end: Any) -> float:
+    total, one, two, three, four = 0.0, np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    while j + four <= end:
+        total += (entries[j] + entries[j + one]) + (entries[j + two] + entries[j + three])
+        j += four
+    if j + two <= end:
+        total += entries[j] + entries[j + one]
+        j += two
+    return total + entries[j] if j < end else total
 
 
 @kernel
@@ -26,21 +40,33 @@ def survey_sparse(
     A tidy row lies within the arrays, and has positive entries in increasing columns. Unless `new_entries`
     is empty the rows are copied on the way, so that they are read from memory once. Indices are unsigned.
     """
-    copying, faults, defect, width = len(new_entries) > 0, False, 0.0, np.int64(0)
-    for k in range(first, last):
-        begin, end = np.uint64(begins[np.uint64(k)]), np.uint64(begins[np.uint64(k + 1)])
-        if begin > end or end > np.uint64(len(entries)):
-            return False, np.inf, 0
-        total, previous = 0.0, np.int64(-1)
-        for j in range(begin, end):
-            entry, column = entries[j], columns[j]
-            if copying:
-                new_entries[j], new_columns[j] = entry, column
-            faults |= (not entry > 0) | bool(np.int64(column) <= previous)
-            total, previous = total + entry, np.int64(column)
-        faults |= bool(previous >= n_columns)
-        defect, width = max(defect, abs(total - 1)), np.maximum(width, np.int64(end - begin))
-    return not faults, defect, int(width)
+    faults, defect, width, one = False, 0.0, np.uint64(0), np.uint64(1)
+    k, stop = np.uint64(first), np.uint64(last)
+    while k < stop:
+        # Row by row, only the sums are taken. The rest is left to vector instructions, while it is in cache.
+        low = high = np.uint64(begins[k])
+        falls = 0  # of the column from one entry to the next, other than where a row begins
+        while k < stop and high - low < _BLOCK:
+            begin, high = high, np.uint64(begins[k + one])
+            if begin > high or high > np.uint64(len(entries)):
+                return False, np.inf, 0
+            prefetch_stream(entries, columns, begin)
+            if low < begin < high:
+                falls -= columns[begin] <= columns[begin - one]
+            defect, width = max(defect, abs(_sum(entries, begin, high) - 1)), max(width, high - begin)
+            k += one
+        if low == high:
+            continue
+        block, places = entries[low:high], columns[low:high]
+        faults |= not block[0] > 0 or places[0] >= n_columns
+        for j in range(len(block) - 1):
+            faults |= (not block[j + 1] > 0) | (places[j + 1] >= n_columns)
+            falls += places[j + 1] <= places[j]
+        faults |= falls != 0
+        if len(new_entries):
+            for j in range(low, high):
+                new_entries[j], new_columns[j] = entries[j], columns[j]
+    return not faults, defect, int(np.int64(width))
 
 
 @vector_kernel

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
 from lpmdp._base.communicator import SERIAL, Communicator
 from lpmdp._base.flat import Flat, flatten
+
+if TYPE_CHECKING:
+    from lpmdp.model._shared_rows import SharedRows
 
 Found = TypeVar("Found")
 
@@ -44,6 +47,10 @@ class Rows:
             self._cache[key] = compute()
         return self._cache[key]
 
+    def learn(self, facts: dict[str, Any]) -> None:
+        """Keep what `cached` would otherwise have to work out."""
+        self._cache.update(facts)
+
     @cached_property
     def _cache(self) -> dict[Hashable, Any]:
         return {}
@@ -72,6 +79,13 @@ class Rows:
         """The most entries in a row."""
         own = self.cached("width", lambda: np.diff(self.flat[2]).max(initial=0))
         return int(self.comm.max(float(own)))
+
+    @property
+    def shared(self) -> SharedRows | None:
+        """The rows by kind, if most of them repeat others."""
+        from lpmdp.model._shared_rows import shared_rows
+
+        return self.cached("shared", lambda: shared_rows(self.transitions, self.n_states, self.comm))
 
     @cached_property
     def best_rewards(self) -> Vector:

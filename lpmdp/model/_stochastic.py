@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,35 +22,44 @@ class Survey(NamedTuple):
     matrix: Matrix
     tidy: bool  # no entry is negative or NaN, and a sparse matrix is sound and canonical, and stores no zero
     summed: bool  # every row sums to 1, to rounding
-    width: int | None = None  # the most entries in a row, where that was found on the way
+    facts: dict[str, Any]  # what `Rows` would cache, where that was found on the way
 
 
 def survey(matrix: Matrix, copy: bool) -> Survey:
     """Read the matrix once, and copy it in the same pass if asked. Nothing about it is taken on trust."""
     sparse = not isinstance(matrix, np.ndarray)
     if (size := len(matrix.data) if sparse else matrix.size) >= LARGE:
-        return _survey_large(matrix, copy, sparse, size)
+        return _survey_large(matrix, copy) if copy else _survey_by_kind(matrix)
     if not sparse:
         tidy, sums = matrix.min(initial=0) >= 0, _row_sums(matrix, 0, len(matrix))
-        return Survey(
-            matrix.copy() if copy else matrix, tidy, np.abs(sums - 1).max(initial=0) <= SUM_ROUNDING
-        )
+        summed = np.abs(sums - 1).max(initial=0) <= SUM_ROUNDING
+        return Survey(matrix.copy() if copy else matrix, tidy, summed, {})
     data, indices, indptr = matrix.data, matrix.indices, matrix.indptr
     if copy:
         matrix = with_arrays(matrix, data.copy(), indices.copy(), indptr.copy())
     if not (size and (indptr[1:] > indptr[:-1]).all() and 0 < data.min() <= data.max() <= 2):
-        return Survey(matrix, False, False)
+        return Survey(matrix, False, False, {})
     rising = indices[1:] > indices[:-1]
     rising[indptr[1:-1] - 1] = True
     tidy = rising.all() and flatten(matrix)[1].max() < matrix.shape[1]  # type: ignore[union-attr]
-    return Survey(matrix, tidy, np.abs(np.add.reduceat(data, indptr[:-1]) - 1).max() <= SUM_ROUNDING)
+    return Survey(matrix, tidy, np.abs(np.add.reduceat(data, indptr[:-1]) - 1).max() <= SUM_ROUNDING, {})
 
 
-def _survey_large(matrix: Matrix, copy: bool, sparse: bool, size: int) -> Survey:
+def _survey_by_kind(matrix: Matrix) -> Survey:
+    """Where most rows repeat others, the pass that finds them leaves only the distinct ones to check."""
+    from lpmdp.model._shared_rows import shared_rows
+
+    shared = shared_rows(matrix, matrix.shape[1])
+    found = _survey_large(shared.distinct if shared else matrix, False)
+    return Survey(matrix, found.tidy, found.summed, found.facts | {"shared": shared})
+
+
+def _survey_large(matrix: Matrix, copy: bool) -> Survey:
     from lpmdp._base.threads import in_parts
     from lpmdp.model._kernels import survey_dense, survey_sparse
 
-    m, n = matrix.shape
+    (m, n), sparse = matrix.shape, sp.issparse(matrix)
+    size = len(matrix.data) if sparse else matrix.size
     if sparse:
         entries, columns, begins = flatten(matrix)
         data, indices = np.empty(size * copy), np.empty(size * copy, matrix.indices.dtype)
@@ -63,7 +72,7 @@ def _survey_large(matrix: Matrix, copy: bool, sparse: bool, size: int) -> Survey
         parts, result = in_parts(survey_dense, m, size, matrix, new), new if copy else matrix
     tidy, defects, widths = zip(*parts, strict=True)
     summed = max(defects) <= SUM_ROUNDING and not (sparse and max(widths) > _LONG_ROW)
-    return Survey(result, all(tidy), summed, max(widths))
+    return Survey(result, all(tidy), summed, {"width": max(widths)})
 
 
 class Mended(NamedTuple):

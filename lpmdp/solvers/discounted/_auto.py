@@ -101,12 +101,12 @@ class _Run:
         task, comm = self._task, self._rows.comm
         n_states = comm.sum(self._rows.n_states)
         v = np.zeros(self._rows.n_states) if task.start is None else task.start
-        residual, first = self._rewards.copy() if task.start is None else self._residual(v), True
+        centre, first = self._rewards.copy() if task.start is None else self._backup(v), True
         while True:
-            choice = self._elimination.choice
-            bounds = self._criterion.from_residual(v, residual, choice)
-            middle, width = spread(self._chain, residual)
-            iterate = Iterate(v, abs(middle) + width, bounds.size[1], bounds=bounds)
+            choice, residual = self._elimination.choice, centre - v
+            low, high, *_ = ranges = self._criterion.ranges(residual, centre)
+            bounds, width = self._criterion.from_ranges(centre, choice, ranges), (high - low) / 2
+            iterate = Iterate(v, max(-low, high), bounds.size[1], bounds=bounds)
             if self._renumbering:
                 far = not bounds.at_floor and bounds.gap > 1e-4 * bounds.size[1] + task.tolerance.target(
                     bounds.size[1]
@@ -122,7 +122,7 @@ class _Run:
             goals = max(enough, accuracy * width), max(enough, accuracy * iterate.residual)
             v = self._stage(self, _Position(v, residual, bounds, switched, *goals))
             np.clip(v, *self._box, out=v)
-            residual, first = self._residual(v), False
+            centre, first = self._backup(v), False
 
     def _follow(self, choice: Indices) -> float:
         """Make the chain that of this policy, and return the number of states whose action changes."""
@@ -130,10 +130,10 @@ class _Run:
         self._rewards[changed] = self._rows.rewards[choice[changed]]
         return self._rows.comm.sum(len(changed))
 
-    def _residual(self, v: Vector) -> Vector:
+    def _backup(self, v: Vector) -> Vector:
         q = self._chain.product(0.0, self._rows.discount, v)
         q += self._rewards
-        return np.subtract(self._elimination.backup(v, q), v, out=q)
+        return self._elimination.backup(v, q)
 
     def _by_sweeps(self, at: _Position) -> Vector:
         step, mixes = sweeps(self._chain, at.residual, at.span_goal)
@@ -177,8 +177,8 @@ class _Run:
         if self._flow_patience < 0 or at.switched <= _SETTLED:
             self._stage = _Run._by_krylov
             return self._by_krylov(at)
-        self._elimination.choice = choice = np.empty(len(at.v), np.int64)
-        v = self._relaxation.forward(at.bounds.centre, choice)
+        v = self._relaxation.forward(at.bounds.centre, choice := np.empty(len(at.v), np.int64))
+        self._elimination.follow(choice)
         self._follow(choice)
         self._chain.gauss_seidel(self._rewards, v, _FLOW_SWEEPS)
         return v

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Vector
-from lpmdp._base.jit import kernel
+from lpmdp.linalg import extremes
 from lpmdp.model import SUM_ROUNDING, Rows
 from lpmdp.operators import Point, exact_slack
 from lpmdp.solvers.discounted._statewise import statewise_bounds
@@ -13,18 +13,6 @@ from lpmdp.solvers.engine import Bounds, Criterion
 
 # The least and the greatest entry of Tv - v, and then of Tv.
 Ranges: TypeAlias = tuple[float, float, float, float]
-
-
-@kernel
-def _backed_up(v: Vector, residual: Vector) -> tuple[Vector, float, float, float, float]:
-    centre, low, high, least, most = np.empty(len(v)), np.inf, -np.inf, np.inf, -np.inf
-    for i in range(len(v)):
-        centre[i] = v[i] + residual[i]
-        low, high = min(low, residual[i]), max(high, residual[i])
-        least, most = min(least, centre[i]), max(most, centre[i])
-    if not np.isfinite(centre.sum()):  # min and max pass over a NaN
-        return centre, -np.inf, np.inf, -np.inf, np.inf
-    return centre, low, high, least, most
 
 
 class Discounted(Criterion):
@@ -56,11 +44,15 @@ class Discounted(Criterion):
         self, v: Vector, residual: Vector, choice: Indices, own: Vector | None = None, exact: bool = False
     ) -> Bounds:
         """Bounds from ``residual = Tv - v``. `own` is the residual of `choice`, where that is not greedy."""
-        comm = self.rows.comm
-        centre, low, high, least, most = _backed_up(v, residual)
-        shortfall = 0.0 if own is None else comm.max((residual - own).max(initial=0))
-        ranges = comm.min(low), comm.max(high), comm.min(least), comm.max(most)
-        return self.from_ranges(centre, choice, ranges, shortfall, exact)
+        with np.errstate(over="ignore", invalid="ignore"):
+            centre = v + residual
+        shortfall = 0.0 if own is None else self.rows.comm.max((residual - own).max(initial=0))
+        return self.from_ranges(centre, choice, self.ranges(residual, centre), shortfall, exact)
+
+    def ranges(self, residual: Vector, centre: Vector) -> Ranges:
+        comm, found = self.rows.comm, (*extremes(residual), *extremes(centre))
+        low, high, least, most = found if max(-found[2], found[3]) < np.inf else (-np.inf, np.inf) * 2
+        return comm.min(low), comm.max(high), comm.min(least), comm.max(most)
 
     def from_ranges(
         self, centre: Vector, choice: Indices, ranges: Ranges, shortfall: float = 0.0, exact: bool = False
