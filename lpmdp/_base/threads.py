@@ -1,9 +1,11 @@
 """Sharing work among threads. What is computed never depends on how many there are."""
 
+import ctypes
 import functools
 import os
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from contextvars import copy_context
 from itertools import pairwise
 from queue import SimpleQueue
@@ -11,8 +13,11 @@ from typing import Any
 
 import numba
 
+from lpmdp._base.watching import Sign
+
 _SHARE = 100_000  # matrix entries: a smaller share takes no longer than waking a thread
 _MOST = 8  # memory, not arithmetic, sets the pace beyond this
+_own_core = getattr(ctypes.PyDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
 
 
 class _Job:
@@ -20,18 +25,22 @@ class _Job:
 
     def __init__(self, call: Callable[[], Any]) -> None:
         self._call: Callable[[], Any] | None = call
-        self._lock = threading.Lock()
+        self._lock, self._done = threading.Lock(), Sign()
         self._outcome: list[Any] = []
         self._failure: BaseException | None = None
 
-    def finish(self) -> None:
+    def run(self) -> bool:
+        """Make the call, or else wait until it has been made and return False."""
         with self._lock:
             call, self._call = self._call, None
+            if call is None:
+                return False
             try:
-                if call:
-                    self._outcome.append(call())
+                self._outcome.append(call())
             except BaseException as failure:
                 self._failure = failure
+        self._done.give()
+        return True
 
     def cancel(self) -> None:
         """Drop the call, or wait for it if it has begun."""
@@ -39,27 +48,49 @@ class _Job:
             self._call = None
 
     def result(self) -> Any:
-        self.finish()
+        if self._call is None:
+            self._done.watch(0)
+        self.run()
         if self._failure:
             raise self._failure
         return self._outcome.pop()
 
 
-def _serve(jobs: SimpleQueue[_Job]) -> None:
-    while True:
-        jobs.get().finish()
+class _Team:
+    """The threads that help."""
+
+    def __init__(self) -> None:
+        self._jobs, self._posted = SimpleQueue[_Job](), Sign()
+        self._posted.watch(0)  # compiles here, since a fork would inherit a helper's hold on the compiler
+        count, self._avoided = min(numba.config.NUMBA_NUM_THREADS, _MOST) - 1, -1
+        self._helpers = [threading.Thread(target=self._serve, name="lpmdp", daemon=True) for _ in range(count)]
+        for helper in self._helpers:
+            helper.start()
+
+    def post(self, jobs: list[_Job]) -> None:
+        if _own_core and (core := _own_core()) != self._avoided:
+            self._avoid(core)
+        for job in jobs:
+            self._jobs.put(job)
+        self._posted.give()
+
+    def _avoid(self, core: int) -> None:
+        """Keep the helpers off the caller's core, where Linux often wakes them although another is idle."""
+        self._avoided, allowed = core, os.sched_getaffinity(0)
+        with suppress(OSError):
+            for helper in self._helpers:
+                os.sched_setaffinity(helper.native_id or 0, allowed - {core} or allowed)
+
+    def _serve(self) -> None:
+        while True:
+            # A thread that came too late for its job has no core to itself, and had better sleep.
+            if self._jobs.get().run() and self._jobs.empty():
+                self._posted.watch(self._posted.count)
 
 
-@functools.cache
-def _jobs() -> SimpleQueue[_Job]:
-    jobs = SimpleQueue[_Job]()
-    for _ in range(min(numba.config.NUMBA_NUM_THREADS, _MOST) - 1):
-        threading.Thread(target=_serve, args=(jobs,), name="lpmdp", daemon=True).start()
-    return jobs
-
-
+_team = functools.cache(_Team)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_jobs.cache_clear)  # a forked child has none of the threads
+    os.register_at_fork(after_in_child=_team.cache_clear)  # a forked child has none of the threads
 
 
 def side_by_side(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> list[Any]:
@@ -68,8 +99,7 @@ def side_by_side(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -
         return [function(*arguments) for arguments in calls]
     jobs = [_Job(functools.partial(copy_context().run, function, *arguments)) for arguments in calls[1:]]
     try:
-        for job in jobs:
-            _jobs().put(job)
+        _team().post(jobs)
         return [function(*calls[0]), *[job.result() for job in jobs]]
     except BaseException:
         for job in jobs:
