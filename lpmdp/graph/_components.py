@@ -23,17 +23,22 @@ class Components:
     begins: Indices
 
 
-def strong_components(begins: Indices, successors: Indices) -> Components:
-    """The components of the graph in which state i leads to ``successors[begins[i]:begins[i + 1]]``."""
+def strong_components(begins: Indices, successors: Indices, most: int | None = None) -> Components:
+    """The components of the graph in which state i leads to ``successors[begins[i]:begins[i + 1]]``.
+
+    With `most`, the graph is cut down to the first so many states that the search meets. The others have
+    negative labels.
+    """
     n = len(begins) - 1
     labels, order, cuts = np.zeros(n, np.int64), np.empty(n, np.int64), np.zeros(n + 1, np.int64)
     # A search that starts where most moves lead stays shallow, and reads memory in order.
     sample = np.arange(0, int(begins[-1]), int(begins[-1]) // _SAMPLE + 1).astype(begins.dtype)
     upward = successors[sample] >= np.searchsorted(begins, sample, "right")
     stacks = np.empty((n, 3), np.int64), np.empty_like(order)
-    count = _search(begins, successors, bool(2 * upward.sum() > len(sample)), labels, order, cuts, *stacks)
+    from_last = bool(2 * upward.sum() > len(sample))
+    count = _search(begins, successors, from_last, most or n, labels, order, cuts, *stacks)
     labels -= n + 1
-    return Components(labels, order, cuts[: count + 1])
+    return Components(labels, order[: cuts[count]], cuts[: count + 1])
 
 
 @inline_kernel
@@ -41,6 +46,7 @@ def _search(
     begins: Indices,
     successors: Indices,
     from_last: bool,
+    most: int,
     low: Indices,
     order: Indices,
     cuts: Indices,
@@ -58,6 +64,8 @@ def _search(
         root = n - 1 - turn if from_last else turn
         if low[root]:
             continue
+        if time == most:
+            break
         time += 1
         depth, low[root] = 0, time
         path[0, 0], path[0, 1], path[0, 2] = root, begins[root], time
@@ -68,6 +76,9 @@ def _search(
                 least = min(least, low[successors[place]])
                 place += 1
             low[i] = least
+            if place < last and time == most:
+                path[depth, 1] = place + 1
+                continue
             if place < last:
                 j, path[depth, 1] = successors[place], place
                 time, depth = time + 1, depth + 1

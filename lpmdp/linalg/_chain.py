@@ -111,9 +111,9 @@ def _moves(entries: Vector, columns: Any, begins: Indices, stride: int) -> tuple
         for j in range(begins[i], begins[i + 1]):
             chance = entries[j] * (columns[j] != i)
             most, moved = max(most, chance), moved + chance
-            length += chance * abs(np.int64(columns[j]) - i)
+            length += chance * np.log(max(abs(np.int64(columns[j]) - i), 1))
         likeliest += most
-    return (likeliest / moved, length / moved) if moved else (0.0, 0.0)
+    return (likeliest / moved, np.exp(length / moved)) if moved else (0.0, 0.0)
 
 
 class Chain:
@@ -167,7 +167,7 @@ class Chain:
     def moves(self) -> tuple[float, float]:
         """The chance that a move to another state is its row's likeliest, and how many states it crosses.
 
-        Both are means over a sample of the states. The rows must be sparse.
+        Both are means over a sample of the states, the second geometric. The rows must be sparse.
         """
         return _moves(*self.flat, len(self.choice) // _SAMPLE | 1)
 

@@ -2,44 +2,64 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from lpmdp._base.arrays import EPS, Vector
-from lpmdp._base.flat import flatten
+from lpmdp._base.flat import Flat, flatten
 from lpmdp.linalg._chain import Chain
 from lpmdp.linalg._ilu import incomplete
 
 SMALL = 200  # states up to which a dense factorisation is as quick as anything
-_DENSE = 1 / 8  # the share of non-zeros from which it is, too
+_DENSE = 1 / 8  # the share of non-zeros from which sparse factors gain nothing
+_LU_SPEED = 33  # a dense factorisation of n states takes as long as reading n³ / this many entries
+_FEW_PRODUCTS = 25  # what a solve with no preconditioner may be expected to take
 
 
-def preconditioner(chain: Chain, fill: float) -> Callable[[Vector], Vector]:
-    """Exact for a small, dense, banded or triangular chain, and otherwise an incomplete factorisation.
+class Preconditioner(NamedTuple):
+    inverse: Callable[[Vector], Vector]
+    worth: float = np.inf  # the products after which a thorough one would have been cheaper
 
-    With some `fill` that costs far more, but is exact unless the factors would have more than `fill` times
-    the chain's entries.
+
+def preconditioner(chain: Chain, fill: float) -> Preconditioner:
+    """Exact for a small, banded or triangular chain, none for a large dense one, and otherwise incomplete.
+
+    With some `fill` that costs far more, but is exact unless the chain is sparse and the factors would have
+    more than `fill` times its entries.
     """
     n, discount = len(chain.choice), chain.discount
     if n == 0:
-        return np.copy
+        return Preconditioner(np.copy)
     flat, count = chain.flat, chain.size
-    if fill or flat[1] is None or _is_dense(n, count):
-        block = chain.matrix[chain.choice][:, :n]
-        if _is_dense(n, block.nnz if sp.issparse(block) else int(np.count_nonzero(block))):
-            system = np.eye(n) - discount * (block.toarray() if sp.issparse(block) else block)
-            factors, pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
-            return lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0]
-        flat = flatten(block := sp.csr_array(block))
-        if fill:
-            from scipy.sparse.linalg import spilu
+    if not fill and flat[1] is not None and not _is_dense(n, count):
+        return _incomplete(chain, flat)
+    worth = n**3 / (_LU_SPEED * max(count, 1))
+    hopeful = not fill and n > SMALL and worth > _FEW_PRODUCTS and chain.comm.size == 1
+    if hopeful and flat[1] is not None:
+        return Preconditioner(np.copy, worth)
+    block = chain.matrix[chain.choice][:, :n]
+    if _is_dense(n, block.nnz if sp.issparse(block) else int(np.count_nonzero(block))):
+        if hopeful:
+            return Preconditioner(np.copy, worth)
+        system = np.eye(n) - discount * (block.toarray() if sp.issparse(block) else block)
+        factors, pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
+        return Preconditioner(lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0])
+    block = sp.csr_array(block)
+    if fill:
+        from scipy.sparse.linalg import spilu
 
-            system = sp.csc_array(sp.eye_array(n) - discount * block)
-            with suppress(RuntimeError):  # singular as far as it can tell
-                return spilu(system, drop_tol=EPS, fill_factor=fill, diag_pivot_thresh=0).solve
-    return incomplete(flat, discount, chain.comm.threaded(count), lump=not chain.transposed)
+        system = sp.csc_array(sp.eye_array(n) - discount * block)
+        with suppress(RuntimeError):  # singular as far as it can tell
+            return Preconditioner(spilu(system, drop_tol=EPS, fill_factor=fill, diag_pivot_thresh=0).solve)
+    return _incomplete(chain, flatten(block))
+
+
+def _incomplete(chain: Chain, flat: Flat) -> Preconditioner:
+    work = chain.comm.threaded(chain.size)
+    return Preconditioner(incomplete(flat, chain.discount, work, lump=not chain.transposed))
 
 
 def _is_dense(n: int, count: int) -> bool:

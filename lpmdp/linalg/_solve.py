@@ -37,7 +37,7 @@ class ChainSolver:
 
     def _refresh(self, fill: float = 0) -> None:
         self._precondition: Callable[[Vector], Vector] = np.copy  # frees the old factors first
-        self._precondition = preconditioner(self.chain, fill)
+        self._precondition, self._worth = preconditioner(self.chain, fill)
         self._choice, self._fill = self.chain.choice, fill
 
     def _staleness(self) -> int:
@@ -50,17 +50,17 @@ class ChainSolver:
         # Factors of an earlier policy get about as many products as the last solve needed.
         patience, self.products, failures = 2 * self.products + _RENEWAL, 0, 0
         while left > goal:
-            stale = not self._fill and self._staleness()
-            step, used = bicgstab(
-                chain, self._precondition, b, goal, min(patience, _PRODUCTS) if stale else _PRODUCTS
-            )
+            stale = not self._fill and self._worth == np.inf and self._staleness()
+            most = min(patience if stale else _PRODUCTS, _PRODUCTS, self._worth)
+            step, used = bicgstab(chain, self._precondition, b, goal, int(most))
             self.products += used
-            count_entries(used * chain.size)  # the preconditioner costs about one product each time
+            if self._precondition is not np.copy:
+                count_entries(used * chain.size)  # it costs about one product each time
             rest = b - chain.product(1.0, -chain.discount, step)
             if (now := largest(chain, rest)) < left:
                 x += step
-                b, left, enough = rest, now, now <= max(goal, left / 10)
-                if enough:
+                b, left, gained = rest, now, now <= left / 10
+                if left <= goal or (gained and self.products < self._worth):
                     continue
             if stale:
                 self._refresh()

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.threads import in_parts
 from lpmdp._base.work import count_entries
 from lpmdp.graph import checked_order
 from lpmdp.model import MDP, Rows, standard_form
@@ -20,7 +21,9 @@ _NO_FACTORS, _NO_INDICES = np.empty(0), np.empty(0, np.int64)
 
 
 def jacobi_factors(rows: Rows) -> Vector:
-    return _kernels.jacobi_factors(*rows.flat, rows.starts, rows.discount)
+    factors, work = np.empty(len(rows.rewards)), rows.comm.threaded(len(rows.flat[0]))
+    in_parts(_kernels.jacobi_factors, rows.n_states, work, *rows.flat, rows.starts, rows.discount, factors)
+    return factors
 
 
 def sweep(

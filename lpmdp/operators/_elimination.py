@@ -28,20 +28,27 @@ def _any_above(ceilings: Vector, first: Any, bar: float) -> bool:
     return above
 
 
+@inline_kernel
+def _piece(number: int, starts: Indices) -> tuple[Any, Any]:
+    """The range of states that has this number."""
+    place, n_states = number * _STRIDE % _PIECES, len(starts) - 1
+    return np.uint64(place * n_states // _PIECES), np.uint64((place + 1) * n_states // _PIECES)
+
+
 @kernel
 def _at_zero(
     first: int, last: int, rewards: Vector, starts: Indices, ceilings: Vector, choice: Indices
 ) -> None:
     """The greedy rows at v = 0. `ceilings`, unless it is empty, receives the Q-values there."""
-    for i in range(first, last):
-        best, chosen = -np.inf, starts[i]
-        for k in range(starts[i], starts[i + 1]):
-            reward = rewards[np.uint64(k)]
-            if len(ceilings):
-                ceilings[np.uint64(k)] = reward
-            if reward > best:
-                best, chosen = reward, k
-        choice[i] = chosen
+    for piece in range(first, last):
+        for i in range(*_piece(piece, starts)):
+            best, chosen = -np.inf, np.uint64(starts[i])
+            for k in range(chosen, np.uint64(starts[i + np.uint64(1)])):
+                if len(ceilings):
+                    ceilings[k] = rewards[k]
+                if rewards[k] > best:
+                    best, chosen = rewards[k], k
+            choice[i] = chosen
 
 
 @inline_kernel
@@ -120,9 +127,7 @@ def _backup(first: int, last: int, model: Any, known: Any, peak: float, v: Vecto
     listed, owners = np.zeros(_BLOCK + _RUN + 2 * AHEAD, np.uint64), np.empty(_BLOCK + _RUN, np.uint64)
     starts, total = model[4], 0
     for piece in range(first, last):
-        place, n_states = piece * _STRIDE % _PIECES, len(starts) - 1
-        i, stop = np.uint64(place * n_states // _PIECES), np.uint64((place + 1) * n_states // _PIECES)
-        crowded = False
+        (i, stop), crowded = _piece(piece, starts), False
         while i < stop:
             before = starts[i]
             if crowded:
@@ -131,6 +136,23 @@ def _backup(first: int, last: int, model: Any, known: Any, peak: float, v: Vecto
                 i, open_rows, read = _read_some(model, known, v, i, stop, peak, listed, owners)
             crowded, total = open_rows > CROWDED * (starts[i] - before), total + read
     return total
+
+
+@inline_kernel
+def _highest(expected: Vector, kinds: Indices, rewards: Vector, k: Any, end: Any) -> float:
+    """The greatest Q-value from row k up to `end`. Four maxima are kept, so that none waits for another."""
+    a = b = c = d = -np.inf
+    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
+    while k + three < end:
+        a = max(a, rewards[k] + expected[kinds[k]])
+        b = max(b, rewards[k + one] + expected[kinds[k + one]])
+        c = max(c, rewards[k + two] + expected[kinds[k + two]])
+        d = max(d, rewards[k + three] + expected[kinds[k + three]])
+        k += np.uint64(4)
+    while k < end:
+        a = max(a, rewards[k] + expected[kinds[k]])
+        k += one
+    return max(max(a, b), max(c, d))
 
 
 @kernel
@@ -150,19 +172,21 @@ def _shared_backup(
 
     That costs no more to compute than a ceiling does to read, so one ceiling serves a whole run of rows.
     """
-    for i in range(first, last):
-        run, top, chosen = np.uint64(starts[i] // _RUN + i), best[i], choice[i]
-        for begin in range(starts[i], starts[i + 1], _RUN):
-            if ceilings[run] > top - drift:
-                highest, place = -np.inf, 0
-                for k in range(np.uint64(begin), np.uint64(min(begin + _RUN, starts[i + 1]))):
-                    q = rewards[k] + expected[kinds[k]]
-                    highest, place = (q, int(np.int64(k))) if q > highest else (highest, place)
-                ceilings[run] = highest - drift
-                if highest > top:
-                    top, chosen = highest, place
-            run += np.uint64(1)
-        best[i], choice[i] = top, chosen
+    length = np.uint64(_RUN)
+    for piece in range(first, last):
+        for i in range(*_piece(piece, starts)):
+            k, end = np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])
+            run, top, winning = k // length + i, best[i], end
+            while k < end:
+                if ceilings[run] > top - drift:
+                    highest = _highest(expected, kinds, rewards, k, min(k + length, end))
+                    ceilings[run] = highest - drift
+                    top, winning = (highest, k) if highest > top else (top, winning)
+                k, run = k + length, run + np.uint64(1)
+            for k in range(winning, end):
+                if rewards[k] + expected[kinds[k]] == top:
+                    best[i], choice[i] = top, k
+                    break
 
 
 @kernel
@@ -188,7 +212,7 @@ class ActionElimination:
         self._ceilings = np.empty(0 if self._shared else count)
         self._rivals = np.full(rows.n_states, np.inf)
         work = rows.comm.threaded(count)
-        in_parts(_at_zero, rows.n_states, work, rows.rewards, rows.starts, self._ceilings, self.choice)
+        in_parts(_at_zero, _PIECES, work, rows.rewards, rows.starts, self._ceilings, self.choice)
         if self._shared:
             self._ceilings = np.full(count // _RUN + rows.n_states + 1, np.inf)
 
@@ -212,7 +236,7 @@ class ActionElimination:
             distinct, kinds = self._shared
             expected, read = _expectations(*flatten(distinct), rows.discount, wide), distinct.shape[0]
             given = expected, kinds, rows.rewards, rows.starts, self._ceilings, self._drift
-            in_parts(_shared_backup, rows.n_states, comm.threaded(count), *given, q, self.choice)
+            in_parts(_shared_backup, _PIECES, comm.threaded(count), *given, q, self.choice)
         else:
             low, high = extremes(wide)
             peak = rows.discount * high + (2 * SUM_ROUNDING + (6 + rows.width) * EPS) * max(-low, high)

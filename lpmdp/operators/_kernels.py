@@ -15,20 +15,27 @@ from lpmdp.linalg import row_dot
 
 @kernel
 def jacobi_factors(
-    entries: Vector, columns: Any, begins: Indices, starts: Indices, discount: float
-) -> Vector:
+    first: int,
+    last: int,
+    entries: Vector,
+    columns: Any,
+    begins: Indices,
+    starts: Indices,
+    discount: float,
+    factors: Vector,
+) -> None:
     """Each row's 1 / (1 - λ p_ii), or 0 where there is none: at discount 1, for a row that surely stays."""
-    factors = np.empty(len(begins) - 1)
-    for i in range(len(starts) - 1):
-        for k in range(starts[i], starts[i + 1]):
-            stay = 0.0
+    for i in range(np.uint64(first), np.uint64(last)):
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + np.uint64(1)])):
+            stay, j = 0.0, np.uint64(begins[k])
             if columns is None:
-                stay = entries[begins[k] + np.uint64(i)]
+                stay = entries[j + i]
             else:
-                for j in range(begins[k], begins[k + 1]):
-                    stay += entries[j] if columns[j] == i else 0.0
+                while j < begins[k + np.uint64(1)]:
+                    if columns[j] == i:
+                        stay += entries[j]
+                    j += np.uint64(1)
             factors[k] = 1 / (1 - discount * stay) if discount * stay < 1 else 0.0
-    return factors
 
 
 @kernel

@@ -27,7 +27,7 @@ from lpmdp.operators import ActionElimination
 from lpmdp.solvers.discounted._bounds import Discounted
 from lpmdp.solvers.discounted._policy_iteration import PolicyIteration
 from lpmdp.solvers.discounted._relaxation import Relaxation
-from lpmdp.solvers.discounted._renumbering import Renumbering, component_order, renumbered, search_order
+from lpmdp.solvers.discounted._renumbering import Renumbering, renumbered, search_order, small_components
 from lpmdp.solvers.discounted._small import is_small, small_iterates
 from lpmdp.solvers.engine import Bounds, Iterate, Method, Task
 
@@ -38,8 +38,9 @@ _CREEPING = 0.4  # nor does one whose changes shrink by this factor from one ite
 _PATIENCE = 8  # iterations that fail to halve the bounds, where rounding may be the cause
 _FEW_ACTIONS = 8  # with more, a sweep over all rows is too costly to make before it is known to be needed
 _MANY_ACTIONS = 32  # with more, copying all rows costs more than any order saves
+_LONG_ROWS = 64  # entries: longer rows are read at full speed in any order
 _FLOWING = 0.58  # a policy flows along paths if a state's likeliest move has more than this chance
-_SCATTERED = 1 / 8  # a numbering is of no use if the mean move crosses this share of the states
+_SCATTERED = 1 / 8  # a numbering is of no use if the typical move crosses this share of the states
 _FLOW_SWEEPS = 16
 _FLOW_PATIENCE = 2  # iterations of those sweeps that may fail to halve the bounds
 
@@ -95,6 +96,7 @@ class _Run:
         self._solver: ChainSolver | None = None
         self._share = rows.comm.sum(self._chain.size) / rows.comm.sum(len(rows.flat[0]))  # of all entries
         self._few_actions = self._share * _FEW_ACTIONS > 1
+        self._movable = self._share * _MANY_ACTIONS > 1 and self._chain.size < _LONG_ROWS * rows.n_states
 
     def iterates(self) -> Iterator[tuple[Iterate, float]]:
         """Each iterate, with half the span of its residual."""
@@ -139,24 +141,43 @@ class _Run:
         step, mixes = sweeps(self._chain, at.residual, at.span_goal)
         if mixes:
             return at.v + step
-        rows, lower = self._rows, at.bounds.centre + at.bounds.below
-        self._stage = _Run._by_krylov
-        sparse = rows.comm.size == 1 and rows.flat[1] is not None and rows.n_states > SMALL
-        if sparse and self._share * _MANY_ACTIONS > 1:
-            self._stage = _Run._by_structure if self._few_actions else _Run._by_krylov
-            if self._chain.moves()[1] > _SCATTERED * rows.n_states:
-                lower = self._renumber(search_order(rows, at.v + step), lower)
-        # From below, Gauss-Seidel spreads good news at once.
-        if self._few_actions or self._renumbering:
-            return self._relaxation.run(lower, 1)
-        return self._by_krylov(at)
+        rows, self._stage = self._rows, _Run._by_krylov
+        if rows.comm.size > 1 or rows.flat[1] is None or rows.n_states <= SMALL:
+            return self._from_below(at) if self._few_actions else self._by_krylov(at)
+        scattered = self._movable and self._chain.moves()[1] > _SCATTERED * rows.n_states
+        if self._few_actions and not scattered:
+            self._stage = _Run._by_structure
+            return self._from_below(at)  # which may be all that a well numbered model needs
+        if (v := self._by_components(at)) is not None:
+            return v
+        if not scattered:
+            return self._by_krylov(at)
+        self._stage = _Run._by_paths
+        return self._from_below(at, search_order(rows, at.v + step))
+
+    def _from_below(self, at: _Position, order: Indices | None = None) -> Vector:
+        """Gauss-Seidel from the lower bound, which spreads good news at once; after renumbering, if asked."""
+        lower = at.bounds.centre + at.bounds.below
+        if order is not None:
+            lower = self._renumber(order, lower)
+        return self._relaxation.run(lower, 1)
 
     def _by_structure(self, at: _Position) -> Vector:
-        """See whether some order of the states would make the chain nearly triangular."""
         self._stage = _Run._by_krylov
-        if (order := component_order(self._rows)) is not None:
-            return self._relaxation_after(order, at)
-        if self._chain.moves()[0] > _FLOWING:
+        return self._by_paths(at) if (v := self._by_components(at)) is None else v
+
+    def _by_components(self, at: _Position) -> Vector | None:
+        """A sweep with each component after those that it leads to, or None where that does not pay."""
+        if (self._rows.shared and not self._movable) or (found := small_components(self._rows)) is None:
+            return None
+        if len(found.begins) > len(found.order):  # the only cycles are self-loops, so one sweep solves it
+            return self._relaxation.along(found.order, at.bounds.centre)
+        return self._relaxation_after(found.order, at) if self._movable else None
+
+    def _by_paths(self, at: _Position) -> Vector:
+        """See whether the policy flows along paths, which some order would make nearly triangular."""
+        self._stage = _Run._by_krylov
+        if self._few_actions and self._movable and self._chain.moves()[0] > _FLOWING:
             self._stage = _Run._by_flow
             if self._renumbering is None:
                 return self._relaxation_after(search_order(self._rows, at.v), at)

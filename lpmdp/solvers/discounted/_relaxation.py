@@ -23,6 +23,9 @@ class Relaxation:
     def _factors(self) -> Vector:
         return jacobi_factors(self._rows)
 
+    def along(self, order: Indices, v: Vector) -> Vector:
+        return sweep(self._rows, v, order, self._factors)
+
     def forward(self, v: Vector, choice: Indices) -> Vector:
         """One sweep over the states in their order. `choice` receives the best rows."""
         return sweep(self._rows, v, np.arange(len(v)), self._factors, choice)

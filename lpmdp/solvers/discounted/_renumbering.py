@@ -14,11 +14,12 @@ from lpmdp._base.arrays import Indices, Vector
 from lpmdp._base.jit import kernel
 from lpmdp._base.prefetch import AHEAD, prefetch_row
 from lpmdp._base.threads import in_parts
-from lpmdp.graph import Graph
+from lpmdp.graph import Components, strong_components
 from lpmdp.model import Rows
 from lpmdp.solvers.engine import Iterate
 
 _LONG_ROW = 64  # sorting a longer row by insertion could take quadratic time
+_PROBE = 16  # one state in so many is searched before all are
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +45,18 @@ def search_order(rows: Rows, v: Vector) -> Indices:
     return _backward_search(begins[rows.starts], columns, int(v.argmax()))
 
 
-def component_order(rows: Rows) -> Indices | None:
-    """The states with each strongly connected component after those that it leads to.
+def small_components(rows: Rows) -> Components | None:
+    """The strongly connected components of sparse rows, or None if many states lie in one.
 
-    One Gauss-Seidel sweep then solves a model whose only cycles are self-loops. The result is None if one
-    component has most of the states.
+    A search of a few states rules most models out.
     """
-    graph = Graph.of(rows)
-    classes = graph.classes(graph.everything)
-    return np.argsort(classes, kind="stable") if 2 * np.bincount(classes).max() < len(classes) else None
+    _, columns, begins = rows.flat
+    state_begins = begins[rows.starts]
+    for most in (max(rows.n_states // _PROBE, 8 * _PROBE), None):
+        found = strong_components(state_begins, columns, most)
+        if 2 * np.diff(found.begins).max() > len(found.order):
+            return None
+    return found
 
 
 def renumbered(rows: Rows, order: Indices, earlier: Renumbering | None) -> Renumbering:
