@@ -19,14 +19,19 @@ UNDERFLOW = 2.0**-1072  # more than a product and a sum can lose where their res
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A view that refuses writes. The array itself stays writable, so kernels see one array type."""
     view = array.view()
-    view.setflags(write=False)
+    view.setflags(False)
     return view
+
+
+def greatest(array: NDArray[Any]) -> Any:
+    """The greatest entry, or 0 if that is more; NaN if one is. On a small array `max` takes four times as long."""
+    return max(array.item(array.argmax()), 0) if array.size else 0
 
 
 def as_floats(values: ArrayLike, name: str, error: type[LpmdpError] = InvalidArgument) -> Vector:
     """A private, contiguous float64 copy."""
     try:
-        if np.iscomplexobj(values):
+        if values.dtype.kind == "c" if type(values) is np.ndarray else np.iscomplexobj(values):
             raise TypeError("they are complex")
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as cause:

@@ -3,7 +3,6 @@
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Matrix
@@ -14,7 +13,7 @@ Flat: TypeAlias = tuple[NDArray[Any], NDArray[Any] | None, NDArray[Any]]
 
 def flatten(matrix: Matrix) -> Flat:
     """Views for the kernels. Unsigned indices spare numba a test for negatives at every entry."""
-    if sp.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):
         unsigned = np.uint32 if matrix.indptr.dtype == np.int32 else np.uint64
         return matrix.data, matrix.indices.view(unsigned), matrix.indptr.view(unsigned)
     return matrix.reshape(-1), None, np.arange(len(matrix) + 1, dtype=np.uint64) * np.uint64(matrix.shape[1])

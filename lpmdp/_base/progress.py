@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias
 
 from lpmdp._base.display import plain
@@ -15,13 +15,14 @@ def silent(text: str) -> None:
     """The report that shows nothing."""
 
 
-@contextmanager
-def status(label: str, enabled: bool) -> Iterator[Report]:
-    """Yield a function that replaces the text after `label`. The line is erased at the end."""
-    if not (enabled and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
-        yield silent
-        return
+def status(label: str, enabled: bool) -> AbstractContextManager[Report]:
+    """Gives a function that replaces the text after `label`. The line is erased at the end."""
+    shown = enabled and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    return _live(label) if shown else nullcontext(silent)
 
+
+@contextmanager
+def _live(label: str) -> Iterator[Report]:
     from rich.console import Console
     from rich.live import Live
     from rich.text import Text

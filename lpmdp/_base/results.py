@@ -20,7 +20,8 @@ class Result(Tabular):
     """The base of a frozen dataclass."""
 
     def __post_init__(self) -> None:
-        vars(self).update({k: read_only(v) for k, v in vars(self).items() if isinstance(v, np.ndarray)})
+        fields, array = vars(self), np.ndarray
+        fields.update({name: read_only(item) for name, item in fields.items() if isinstance(item, array)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.arrays import Indices, Vector, greatest
 from lpmdp.errors import InvalidArgument, InvalidModel
 from lpmdp.model import _validation as check
 from lpmdp.model._arguments import GivenRows, given_discounts, given_rewards, numbers, varies
@@ -50,9 +50,9 @@ def built(
         )
     sign, states, ids = check.sign_of(sense), given.states, given.ids
     gains, exact_rewards = given_rewards(rewards, given, sign)
-    discounts, exact_discounts = None, dict[int, Fraction]()
+    discounts, exact_discounts = None, None
     if varies(discount):
-        discounts, exact_discounts = (discount, {}) if has_end else given_discounts(discount, given.pairs)
+        discounts, exact_discounts = (discount, None) if has_end else given_discounts(discount, given.pairs)
     rate = 1.0 if discounts is not None else check.checked_discount(discount)
     parts = {"transitions": given.exact, "rewards": exact_rewards, "discounts": exact_discounts}
     exact = updated(exact, discount=_exact(discount), **{name: part for name, part in parts.items() if part})
@@ -118,7 +118,7 @@ def _regular(
             return starts, rewards if keep else gains
     elif ends_fit:
         steps = owners[1:] - owners[:-1]
-        if steps.view(np.uint64).max(initial=0) <= 1 and np.abs(rewards).max() <= limit:
+        if greatest(steps.view(np.uint64)) <= 1 and greatest(np.abs(rewards)) <= limit:
             return owners.searchsorted(np.arange(n_states + 1)), rewards if keep else sign * rewards
     return None, rewards if keep else sign * rewards
 
@@ -164,7 +164,7 @@ def replaced(form: StandardForm, discount: Any, sense: str | None, rewards: Any)
     form = form.but(rows=rows.with_rewards(gains), sign=sign, exact=exact)
 
     limit = check.reward_limit(rows.discount)
-    if not (-limit <= gains.min() and gains.max() <= limit):
+    if not (-limit <= gains[gains.argmin()] and gains[gains.argmax()] <= limit):
         check.check_rewards(gains, sign, rows.discount, form.name_row)
         if np.count_nonzero(gains == -np.inf) > len(form.dead_ends):
             form = without_unavailable(unfolded(form))
@@ -191,13 +191,14 @@ def _new_rewards(form: StandardForm, rewards: Any, sign: float) -> tuple[Vector,
     gains = form.pairs_in(form.by_pair(given, "rewards", infinite=True))
     if sign < 0:
         np.negative(gains, out=gains)
-    stuck = form.rows.starts[form.dead_ends]
-    if len(stuck) and given.ndim and (revived := stuck[gains[stuck] != -np.inf]).size:
-        raise InvalidArgument(
-            f"{form.name_row(revived[0])} was unavailable, so the model has not kept its transitions; "
-            f"leave its reward at {-sign * np.inf:+}, or build the model again"
-        )
-    gains[stuck] = -np.inf
+    if len(form.dead_ends):
+        stuck = form.rows.starts[form.dead_ends]
+        if given.ndim and (revived := stuck[gains[stuck] != -np.inf]).size:
+            raise InvalidArgument(
+                f"{form.name_row(revived[0])} was unavailable, so the model has not kept its transitions; "
+                f"leave its reward at {-sign * np.inf:+}, or build the model again"
+            )
+        gains[stuck] = -np.inf
     fractions = exact_entries(given if given.ndim else np.broadcast_to(given, len(gains)))
     if form.has_end:
         gains[-1] = 0

@@ -113,9 +113,9 @@ class StandardForm:
         One number stands for all. A state that labels leave out gets `missing`, or is an error, and an added
         end state gets `end`. The numbers must be finite, unless `infinite` is set.
         """
-        if is_frame(given) and given.shape[1] == 1:
-            given = given.iloc[:, 0]
-        given = self.state_axis.align(given, name, missing, end)
+        if not isinstance(given, np.ndarray):
+            given = given.iloc[:, 0] if is_frame(given) and given.shape[1] == 1 else given
+            given = self.state_axis.align(given, name, missing, end)
         return self._vector(given, self.rows.n_states, name, infinite, end)
 
     def by_pair(
@@ -137,7 +137,7 @@ class StandardForm:
             vector = np.append(vector, end)
         if vector.shape != (length,):
             raise InvalidArgument(f"{name} must have shape ({length},), not {vector.shape}")
-        if not (sound := vector == vector if infinite else np.isfinite(vector)).all():
+        if np.count_nonzero(sound := vector == vector if infinite else np.isfinite(vector)) < length:
             place = int(np.argmin(sound))
             rule = "numbers" if infinite else "finite"
             raise InvalidArgument(f"{name} must be {rule}, but entry {place} is {vector[place]}")
@@ -154,7 +154,7 @@ class StandardForm:
 
     def values_out(self, values: Any) -> Any:
         """A new array or number in the user's sign, with no negative zeros."""
-        return self.sign * values + 0.0
+        return values + 0.0 if self.sign > 0 else 0.0 - values
 
     def bounds_out(self, lower: Any, upper: Any) -> tuple[Any, Any]:
         """The user's lower and upper bounds. For costs the two change places."""

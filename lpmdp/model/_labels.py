@@ -16,10 +16,12 @@ from lpmdp._base.arrays import Indices
 from lpmdp._base.notices import notice
 from lpmdp.errors import InvalidArgument, LpmdpError
 
+_PLAIN = np.ndarray, list, float
+
 
 def is_pandas(given: Any) -> bool:
     pandas = sys.modules.get("pandas")  # whoever has a Series has imported it
-    return pandas is not None and isinstance(given, pandas.Series | pandas.DataFrame)
+    return pandas is not None and isinstance(given, (pandas.Series, pandas.DataFrame))
 
 
 def is_frame(given: Any) -> bool:
@@ -27,9 +29,7 @@ def is_frame(given: Any) -> bool:
 
 
 def is_labelled(given: Any) -> bool:
-    return not isinstance(given, np.ndarray | list | float) and (
-        isinstance(given, Mapping) or is_pandas(given)
-    )
+    return not isinstance(given, _PLAIN) and (isinstance(given, Mapping) or is_pandas(given))
 
 
 def objects(items: Any) -> NDArray[Any]:

@@ -9,6 +9,8 @@ from lpmdp.errors import InvalidArgument, LpmdpError
 
 def has_mask(given: Any) -> bool:
     """Whether an entry is masked, in a masked array or in nested lists of them."""
+    if type(given) is np.ndarray:
+        return False
     if not isinstance(given, list | tuple):
         return isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given)
     nested = any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, given)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
+from lpmdp._base.arrays import EPS, Indices, Matrix, Vector, greatest
 from lpmdp._base.communicator import SERIAL, Communicator
 from lpmdp._base.flat import Flat, flatten
 
@@ -33,6 +33,7 @@ class Rows:
     starts: NDArray[np.int64]
     discount: float
     comm: Communicator = SERIAL
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def n_states(self) -> int:
@@ -51,10 +52,6 @@ class Rows:
         """Keep what `cached` would otherwise have to work out."""
         self._cache.update(facts)
 
-    @cached_property
-    def _cache(self) -> dict[Hashable, Any]:
-        return {}
-
     def with_rewards(self, rewards: Vector, discount: float | None = None) -> Rows:
         """The same transitions, and the same cache, under other rewards and perhaps another discount."""
         discount = self.discount if discount is None else discount
@@ -65,20 +62,23 @@ class Rows:
     def __reduce__(self) -> tuple[Any, ...]:
         return Rows, (self.transitions, self.rewards, self.starts, self.discount, self.comm)  # not the cache
 
-    @cached_property
+    @property
     def states(self) -> Indices:
         """The state of each row."""
         return self.cached("states", lambda: np.repeat(np.arange(self.n_states), np.diff(self.starts)))
 
-    @cached_property
+    @property
     def flat(self) -> Flat:
-        return self.cached("flat", lambda: flatten(self.transitions))
+        return self._cache.get("flat") or self.cached("flat", lambda: flatten(self.transitions))
 
-    @cached_property
+    @property
     def width(self) -> int:
-        """The most entries in a row."""
-        own = self.cached("width", lambda: np.diff(self.flat[2]).max(initial=0))
-        return int(self.comm.max(float(own)))
+        """The most entries in a row, on any rank."""
+        return self._cache.get("widest") or self.cached("widest", self._widest)
+
+    def _widest(self) -> int:
+        begins = self.flat[2]
+        return int(self.comm.max(float(self._cache.get("width") or greatest(begins[1:] - begins[:-1]))))
 
     @property
     def shared(self) -> SharedRows | None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from lpmdp._base.arrays import Matrix, Vector
+from lpmdp._base.arrays import Matrix, Vector, greatest
 from lpmdp._base.flat import flatten
 from lpmdp.errors import InvalidModel
 from lpmdp.model._matrix import check_structure, with_arrays
@@ -31,18 +32,24 @@ def survey(matrix: Matrix, copy: bool) -> Survey:
     if (size := len(matrix.data) if sparse else matrix.size) >= LARGE:
         return _survey_large(matrix, copy) if copy else _survey_by_kind(matrix)
     if not sparse:
-        tidy, sums = matrix.min(initial=0) >= 0, _row_sums(matrix, 0, len(matrix))
-        summed = np.abs(sums - 1).max(initial=0) <= SUM_ROUNDING
-        return Survey(matrix.copy() if copy else matrix, tidy, summed, {})
+        tidy = _lie_within(matrix, 0.0)
+        summed = tidy and greatest(np.abs(np.add.reduce(matrix, 1) - 1.0)) <= SUM_ROUNDING
+        return Survey(matrix.copy() if copy else matrix, tidy, summed, {"width": matrix.shape[1]})
     data, indices, indptr = matrix.data, matrix.indices, matrix.indptr
     if copy:
         matrix = with_arrays(matrix, data.copy(), indices.copy(), indptr.copy())
-    if not (size and (indptr[1:] > indptr[:-1]).all() and 0 < data.min() <= data.max() <= 2):
+    if np.count_nonzero(indptr[1:] <= indptr[:-1]) or not _lie_within(data, math.ulp(0.0)):
         return Survey(matrix, False, False, {})
-    rising = indices[1:] > indices[:-1]
-    rising[indptr[1:-1] - 1] = True
-    tidy = rising.all() and flatten(matrix)[1].max() < matrix.shape[1]  # type: ignore[union-attr]
-    return Survey(matrix, tidy, np.abs(np.add.reduceat(data, indptr[:-1]) - 1).max() <= SUM_ROUNDING, {})
+    falling, flat = indices[1:] <= indices[:-1], flatten(matrix)
+    falling.put(indptr[1:-1] - 1, False)
+    tidy = not np.count_nonzero(falling) and greatest(flat[1]) < matrix.shape[1]  # type: ignore[arg-type]
+    summed = greatest(np.abs(np.add.reduceat(data, indptr[:-1]) - 1.0)) <= SUM_ROUNDING
+    return Survey(matrix, tidy, summed, {"flat": flat})
+
+
+def _lie_within(entries: Matrix, least: float) -> bool:
+    """Whether there are entries, none is below `least`, and none is so large that a sum might overflow."""
+    return entries.size and entries.item(entries.argmin()) >= least and greatest(entries) <= 2
 
 
 def _survey_by_kind(matrix: Matrix) -> Survey:

@@ -16,6 +16,8 @@ METHODS: dict[str, Method] = {
 
 def method_of(method: object) -> Method:
     """The method that a caller means by a name, an object, or a generator of iterates."""
+    if isinstance(method, str):
+        return choose(method, METHODS)
     if isinstance(method, Method):
         return method
     if isinstance(method, Backup | Accelerator):

@@ -28,10 +28,11 @@ def small_iterates(task: Task, criterion: Discounted) -> Iterator[tuple[Iterate,
     rows = task.rows
     model, entries = (*rows.flat, rows.rewards, rows.starts, rows.discount), len(rows.flat[0])
     v, choice = np.zeros(rows.n_states) if task.start is None else task.start, rows.starts[:0]
+    warm = task.start is not None
     while True:
-        v, centre, choice, changed, ranges = _iteration(*model, v, choice)
-        count_entries(entries)
-        low, high, least, most = ranges
+        v, centre, choice, changed, ranges = _iteration(*model, v, choice, warm)
+        count_entries((1 + warm) * entries)
+        (low, high, least, most), warm = ranges, False
         size, width = max(-least, most), (high - low) / 2
         # While the policy changes by clear gains, bounds are not worth the time that they take to make.
         if changed and width > 1e-6 * size + criterion.threshold(task.tolerance.epsilon or 0.0):
@@ -53,12 +54,15 @@ def _iteration(
     discount: float,
     start: Vector,
     policy: Indices,
+    warm: bool,
 ) -> Any:
     """v, Tv, the greedy rows, whether they differ from `policy`, and the ranges of Tv - v and of Tv.
 
-    v is the value of `policy`, or `start` if that is empty.
+    v is the value of `policy`. If that is empty, it is `start`, or if `warm` the value of its greedy policy.
     """
-    n, v = len(start), start.copy()
+    n, v, model = len(start), start.copy(), (entries, columns, begins, rewards, starts, discount)
+    if warm:
+        policy = _greedy(model, v)[1]
     if len(policy):
         # Solving for the correction to the start refines a value that rounding has left inexact.
         system = np.zeros((n, n + 1))
@@ -72,23 +76,27 @@ def _iteration(
         for i in range(n):
             v[i] += system[i, n]
 
-    centre, choice, changed = np.empty(n), np.empty(n, np.int64), False
+    (centre, choice), changed = _greedy(model, v), False
     low, high, least, most = np.inf, -np.inf, np.inf, -np.inf
     for i in range(n):
+        changed |= not len(policy) or policy[i] != choice[i]
+        low, high = min(low, centre[i] - v[i]), max(high, centre[i] - v[i])
+        least, most = min(least, centre[i]), max(most, centre[i])
+    return v, centre, choice, changed, (low, high, least, most)
+
+
+@kernel
+def _greedy(model: Any, v: Vector) -> tuple[Vector, Indices]:
+    entries, columns, begins, rewards, starts, discount = model
+    centre, choice = np.empty(len(v)), np.empty(len(v), np.int64)
+    for i in range(len(v)):
         best, chosen = -np.inf, starts[i]
         for k in range(starts[i], starts[i + 1]):
             q = rewards[k] + discount * row_dot(entries, columns, begins, k, v)
             if q > best:
                 best, chosen = q, k
         centre[i], choice[i] = best, chosen
-        changed |= not len(policy) or policy[i] != chosen
-        low, high, least, most = (
-            min(low, best - v[i]),
-            max(high, best - v[i]),
-            min(least, best),
-            max(most, best),
-        )
-    return v, centre, choice, changed, (low, high, least, most)
+    return centre, choice
 
 
 @kernel

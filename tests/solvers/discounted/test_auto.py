@@ -12,7 +12,6 @@ from lpmdp._base import threads
 from lpmdp.linalg import _solve
 from lpmdp.model import standard_form
 from lpmdp.operators._elimination import ActionElimination
-from lpmdp.operators._shared_rows import shared_rows
 from tests.support import models
 
 
@@ -121,9 +120,9 @@ def test_rows_are_shared_only_if_they_are_equal(dense, threads_wanted, monkeypat
     middles = matrix.indptr[rng.choice(matrix.shape[0], 200, replace=False)] + 1
     matrix.data[middles] = np.nextafter(matrix.data[middles], 0)  # which no hash of a row's ends notices
     rows = standard_form(lpmdp.MDP(matrix.toarray() if dense else matrix, *work[1:])).rows
-    distinct, kinds = shared_rows(rows)
-    assert len(distinct) < 1500 and not (matrix[distinct[kinds]] != matrix).nnz
-    assert shared_rows(standard_form(lpmdp.MDP(*workloads.garnet(2000))).rows) is None
+    distinct, kinds = rows.shared
+    assert distinct.shape[0] < 1500 and not (sp.csr_array(distinct)[kinds] != matrix).nnz
+    assert standard_form(lpmdp.MDP(*workloads.garnet(2000))).rows.shared is None
 
 
 @pytest.mark.parametrize("seed", range(12))
