@@ -71,21 +71,29 @@ def survey_sparse(
 
 @vector_kernel
 def survey_dense(first: int, last: int, matrix: Any, new: Any) -> tuple[bool, float, int]:
-    """As `survey_sparse`. A dense row is tidy if it has no negative entry and no NaN."""
-    faults, defect, width = 0, 0.0, matrix.shape[1]
-    for k in range(first, last):
-        total = 0.0
+    """As `survey_sparse`. A dense row is tidy if it has no negative entry and no NaN.
+
+    It reads four distant rows at once, since memory serves four streams half as fast again as one.
+    """
+    faults, defect, width, quarter = 0, 0.0, matrix.shape[1], (last - first + 3) // 4
+    for k in range(first, first + quarter):
+        rows = k, min(k + quarter, last - 1), min(k + 2 * quarter, last - 1), min(k + 3 * quarter, last - 1)
+        totals = 0.0, 0.0, 0.0, 0.0
         for begin in range(0, width, _RUN):
-            run, part = matrix[k, begin : begin + _RUN], 0.0
-            for j in range(len(run)):
-                part += run[j]
-                faults += not run[j] >= 0
+            run = slice(begin, begin + _RUN)
+            a, b, c, d = matrix[rows[0], run], matrix[rows[1], run], matrix[rows[2], run], matrix[rows[3], run]
+            w = x = y = z = 0.0
+            for j in range(len(a)):
+                w, x, y, z = w + a[j], x + b[j], y + c[j], z + d[j]
+                faults += not ((a[j] >= 0) & (b[j] >= 0) & (c[j] >= 0) & (d[j] >= 0))
+            totals = totals[0] + w, totals[1] + x, totals[2] + y, totals[3] + z
             if len(new):
-                copy = new[k, begin : begin + _RUN]
-                for j in range(len(run)):
-                    copy[j] = run[j]
-            total += part
-        defect = max(defect, abs(total - 1))
+                for row in rows:
+                    source, copy = matrix[row, run], new[row, run]
+                    for j in range(len(copy)):
+                        copy[j] = source[j]
+        for total in totals:
+            defect = max(defect, abs(total - 1))
     return faults == 0, defect, width
 
 
