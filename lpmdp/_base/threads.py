@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 
+from lpmdp._base.arrays import Vector
 from lpmdp._base.watching import Sign
 
 _SHARE = 100_000  # matrix entries: a smaller share takes no longer than waking a thread
@@ -110,6 +111,13 @@ def side_by_side(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -
 def halves(count: int, work: int) -> list[tuple[int, int]]:
     """0 to `count` in two ranges, or in one if the work is too little. For results that a cut changes."""
     return [(0, count // 2), (count // 2, count)] if work >= 2 * _SHARE and count > 1 else [(0, count)]
+
+
+def joined(parts: list[tuple[int, int]], vectors: list[Vector]) -> Vector:
+    """The first of the vectors, with its other half taken from the second, if `halves` made two."""
+    for (first, last), vector in zip(parts[1:], vectors[1:], strict=True):
+        vectors[0][first:last] = vector[first:last]
+    return vectors[0]
 
 
 def in_parts(kernel: Callable[..., Any], count: int, work: int, *arguments: Any) -> list[Any]:

@@ -9,11 +9,12 @@ from lpmdp._base.communicator import SERIAL, Communicator
 from lpmdp._base.flat import Flat, flatten
 from lpmdp._base.jit import kernel
 from lpmdp._base.prefetch import AHEAD, prefetch_row, prefetch_stream
-from lpmdp._base.threads import in_parts
+from lpmdp._base.threads import halves, in_parts, joined, side_by_side
 from lpmdp._base.work import count_entries
 from lpmdp.linalg._kernels import row_dot
 
 _SAMPLE = 2000  # states
+_APART = 4  # sweeps
 
 
 @kernel
@@ -90,17 +91,31 @@ def _next_term(
 
 @kernel
 def _gauss_seidel(
-    entries: Vector, columns: Any, begins: Indices, discount: float, rhs: Vector, x: Vector, sweeps: int
-) -> None:
-    factors = np.empty(len(x))
-    for i in range(len(x)):
-        stay = 0.0
-        for j in range(begins[i], begins[i + 1]):
-            stay += entries[j] * (columns[j] == i)
-        factors[i] = 1 / (1 - discount * stay)
+    first: int,
+    last: int,
+    entries: Vector,
+    columns: Any,
+    begins: Indices,
+    discount: float,
+    rhs: Vector,
+    x: Vector,
+    factors: Vector,
+    sweeps: int,
+) -> Vector:
+    """A copy of x, swept over a range of states. `factors` that are 0 are filled in."""
+    x, states = x.copy(), range(np.uint64(first), np.uint64(last))
+    if not factors[first]:
+        for i in states:
+            stay, j = 0.0, np.uint64(begins[i])
+            while j < begins[i + np.uint64(1)]:
+                if columns[j] == i:
+                    stay += entries[j]
+                j += np.uint64(1)
+            factors[i] = 1 / (1 - discount * stay)
     for _ in range(sweeps):
-        for i in range(np.uint64(len(x))):
+        for i in states:
             x[i] += factors[i] * (rhs[i] + discount * row_dot(entries, columns, begins, i, x) - x[i])
+    return x
 
 
 @kernel
@@ -179,10 +194,17 @@ class Chain:
         lows, highs = zip(*in_parts(_next_term, len(term), comm.threaded(self.size), *given), strict=True)
         return out, comm.min(min(lows)), comm.max(max(highs))
 
-    def gauss_seidel(self, rhs: Vector, x: Vector, sweeps: int) -> None:
-        """Move x towards the solution of ``x = rhs + λ P x``, in place. The rows must be sparse."""
+    def gauss_seidel(self, rhs: Vector, x: Vector, sweeps: int) -> Vector:
+        """x, moved towards the solution of ``x = rhs + λ P x``. The rows must be sparse.
+
+        A large chain is swept in halves, on two threads, which exchange their values after every few sweeps.
+        """
         count_entries(sweeps * self.size)
-        _gauss_seidel(*self.flat, self.discount, rhs, x, sweeps)
+        parts, factors = halves(len(x), self.size), np.zeros(len(x))
+        for done in range(0, sweeps, _APART):
+            given = *self.flat, self.discount, rhs, x, factors, min(_APART, sweeps - done)
+            x = joined(parts, side_by_side(_gauss_seidel, [(*part, *given) for part in parts]))
+        return x
 
     def product(self, own: float, weight: float, x: Vector) -> Vector:
         """own * x + weight * Px."""

@@ -29,59 +29,50 @@ def _factorise(
     A row with no other entry gets a zero, which costs less than the mispredicted branch would.
     """
     n, one = len(begins) - 1, np.uint64(1)
-    below = above = 0
-    for i in range(n):
-        far_left = far_right = 0
-        for j in range(begins[i], begins[i + 1]):
-            column = np.int64(columns[j]) - first
-            far_left += int(0 <= column < i - 1)
-            far_right += int(i + 1 < column < n)
-        below, above = below + max(far_left, 1), above + max(far_right, 1)
-    lower, left, lower_ends = np.empty(below), np.empty(below, np.uint32), np.zeros(n + 1, begins.dtype)
-    upper, right, upper_ends = np.empty(above), np.empty(above, np.uint32), np.zeros(n + 1, begins.dtype)
+    room = np.int64(begins[n] - begins[0]) + n  # what is never written to takes up no memory
+    lower, left, lower_ends = np.empty(room), np.empty(room, np.uint32), np.zeros(n + 1, begins.dtype)
+    upper, right, upper_ends = np.empty(room), np.empty(room, np.uint32), np.zeros(n + 1, begins.dtype)
     inverse, before, after, upper_sums = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    work, owner = np.zeros(n + 1), np.full(n + 1, -1, np.int32)
-    a = b = np.uint64(0)
-    for i in range(n):
-        first_a, first_b = a, b
-        work[i - 1] = work[i] = work[i + 1] = 0.0
-        owner[i - 1] = owner[i] = owner[i + 1] = i
-        for j in range(begins[i], begins[i + 1]):
-            column = np.int64(columns[j]) - first
-            if 0 <= column < n and entries[j] > 0:
-                work[column], owner[column] = discount * entries[j], i
-                if column + 1 < i:
+    work, a, b = np.zeros(n + 2), np.uint64(0), np.uint64(0)  # column j is at work[j + 1]
+    for i in range(np.uint64(n)):
+        first_a, first_b, own = a, b, i + one
+        work[i] = work[own] = work[own + one] = added = 0.0
+        for j in range(np.uint64(begins[i]), np.uint64(begins[own])):
+            column = np.uint64(columns[j]) - np.uint64(first)
+            if column < np.uint64(n) and entries[j] > 0:
+                work[column + one] = discount * entries[j]
+                added += discount * entries[j]
+                if column + one < i:
                     left[a] = column
                     a += one
-                elif column > i + 1:
+                elif column > own:
                     right[b] = column
                     b += one
-        dropped = 0.0
+        # Fill lands in `work` too, where nothing reads it. It is what was added, less what is kept.
         for j in range(first_a, a + np.uint64(i > 0)):
-            k = np.uint64(left[j] if j < a else i - 1)
-            weight, kept = work[k], 0.0
-            if owner[k + one] == i:
-                work[k + one] += weight * after[k]
-                kept = after[k]
-            if upper_ends[k + one] - upper_ends[k] <= _LONG_ROW:
-                for m in range(upper_ends[k], upper_ends[k + one]):
-                    if owner[right[m]] == i:
-                        work[right[m]] += weight * upper[m]
-                        kept += upper[m]
-            dropped += weight * (upper_sums[k] - kept)
-        scale = inverse[i] = 1 / max(1 - work[i] - lumped * dropped, EPS)
-        before[i] = scale * work[i - 1]
-        total = after[i] = scale * work[i + 1]
-        for j in range(first_a, a):
-            lower[j] = scale * work[left[j]]
+            k = np.uint64(left[j]) if j < a else i - one
+            weight = work[k + one]
+            work[k + one + one] += weight * after[k]
+            m, end = np.uint64(upper_ends[k]), np.uint64(upper_ends[k + one])
+            if end - m <= _LONG_ROW:
+                while m < end:
+                    work[right[m] + one] += weight * upper[m]
+                    m += one
+            added += weight * (upper_sums[k] - 1)
+        kept = work[own + one]
         for j in range(first_b, b):
-            upper[j] = scale * work[right[j]]
-            total += upper[j]
+            kept += work[right[j] + one]
+        scale = inverse[i] = 1 / max(1 - work[own] - lumped * (added - kept - work[own]), EPS)
+        before[i], after[i], upper_sums[i] = scale * work[i], scale * work[own + one], scale * kept
+        for j in range(first_a, a):
+            lower[j] = scale * work[left[j] + one]
+        for j in range(first_b, b):
+            upper[j] = scale * work[right[j] + one]
         if a == first_a:
             lower[a], left[a], a = 0.0, 0, a + one
         if b == first_b:
             upper[b], right[b], b = 0.0, 0, b + one
-        lower_ends[i + 1], upper_ends[i + 1], upper_sums[i] = a, b, total
+        lower_ends[own], upper_ends[own] = a, b
     return inverse, (lower, left, lower_ends, before), (upper, right, upper_ends, after)
 
 

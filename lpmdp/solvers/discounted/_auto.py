@@ -180,12 +180,12 @@ class _Run:
         if self._few_actions and self._movable and self._chain.moves()[0] > _FLOWING:
             self._stage = _Run._by_flow
             if self._renumbering is None:
-                return self._relaxation_after(search_order(self._rows, at.v), at)
+                return self._flow(self._relaxation_after(search_order(self._rows, at.v), at))
         return self._stage(self, at)
 
     def _relaxation_after(self, order: Indices, at: _Position) -> Vector:
         v = self._renumber(order, at.bounds.centre)
-        return self._relaxation.forward(v, np.empty(len(v), np.int64))
+        return self._relaxation.along(np.arange(len(v)), v)
 
     def _renumber(self, order: Indices, v: Vector) -> Vector:
         self._renumbering = renumbered(self._rows, order, self._renumbering)
@@ -198,11 +198,13 @@ class _Run:
         if self._flow_patience < 0 or at.switched <= _SETTLED:
             self._stage = _Run._by_krylov
             return self._by_krylov(at)
-        v = self._relaxation.forward(at.bounds.centre, choice := np.empty(len(at.v), np.int64))
+        return self._flow(at.bounds.centre)
+
+    def _flow(self, v: Vector) -> Vector:
+        v = self._relaxation.forward(v, choice := np.empty(len(v), np.int64))
         self._elimination.follow(choice)
         self._follow(choice)
-        self._chain.gauss_seidel(self._rewards, v, _FLOW_SWEEPS)
-        return v
+        return self._chain.gauss_seidel(self._rewards, v, _FLOW_SWEEPS)
 
     def _by_krylov(self, at: _Position) -> Vector:
         self._solver = self._solver or ChainSolver(self._chain)

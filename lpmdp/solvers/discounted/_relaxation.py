@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from lpmdp._base.arrays import Indices, Vector
-from lpmdp._base.threads import halves, side_by_side
+from lpmdp._base.threads import halves, joined, side_by_side
 from lpmdp.model import Rows
 from lpmdp.operators import jacobi_factors, sweep
 
@@ -17,7 +17,7 @@ class Relaxation:
     """
 
     def __init__(self, rows: Rows) -> None:
-        self._rows = rows
+        self._rows, self._parts = rows, halves(rows.n_states, rows.comm.threaded(len(rows.flat[0])))
 
     @cached_property
     def _factors(self) -> Vector:
@@ -27,19 +27,17 @@ class Relaxation:
         return sweep(self._rows, v, order, self._factors)
 
     def forward(self, v: Vector, choice: Indices) -> Vector:
-        """One sweep over the states in their order. `choice` receives the best rows."""
-        return sweep(self._rows, v, np.arange(len(v)), self._factors, choice)
+        """One sweep over each half in its order. `choice` receives the best rows."""
+        calls = [(self._rows, v, np.arange(*part), self._factors, choice) for part in self._parts]
+        return joined(self._parts, side_by_side(sweep, calls))
 
     def run(self, v: Vector, pairs: int) -> Vector:
         if not pairs:
             return v
-        rows = self._rows
-        parts = halves(rows.n_states, rows.comm.threaded(len(rows.flat[0])))
-        inward = (np.arange(*part)[::way] for part, way in zip(parts, (1, -1), strict=False))
+        inward = (np.arange(*part)[::way] for part, way in zip(self._parts, (1, -1), strict=False))
         trips = [np.concatenate([order[::-1], order]) for order in inward]  # out and back
         first, last = [trip[len(trip) // 2 :] for trip in trips], [trip[: len(trip) // 2] for trip in trips]
         for orders in (first, *[trips] * (pairs - 1), last):
-            v, *other = side_by_side(sweep, [(rows, v, order, self._factors) for order in orders])
-            if other:
-                v[parts[1][0] :] = other.pop()[parts[1][0] :]
+            calls = [(self._rows, v, order, self._factors) for order in orders]
+            v = joined(self._parts, side_by_side(sweep, calls))
         return v
