@@ -19,12 +19,12 @@ UNDERFLOW = 2.0**-1072  # more than a product and a sum can lose where their res
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A view that refuses writes. The array itself stays writable, so kernels see one array type."""
     view = array.view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 
 def greatest(array: NDArray[Any]) -> Any:
-    """The greatest entry, or 0 if that is more; NaN if one is. On a small array `max` takes four times as long."""
+    """As ``array.max(initial=0)``, which takes four times as long on a small array."""
     return max(array.item(array.argmax()), 0) if array.size else 0
 
 

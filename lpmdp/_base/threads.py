@@ -64,7 +64,9 @@ class _Team:
         self._jobs, self._posted = SimpleQueue[_Job](), Sign()
         self._posted.watch(0)  # compiles here, since a fork would inherit a helper's hold on the compiler
         count, self._avoided = min(numba.config.NUMBA_NUM_THREADS, _MOST) - 1, -1
-        self._helpers = [threading.Thread(target=self._serve, name="lpmdp", daemon=True) for _ in range(count)]
+        self._helpers = [
+            threading.Thread(target=self._serve, name="lpmdp", daemon=True) for _ in range(count)
+        ]
         for helper in self._helpers:
             helper.start()
 

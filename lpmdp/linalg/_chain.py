@@ -1,5 +1,6 @@
 """A chain's matrix: chosen rows of a taller one, side by side in memory and patched as the choice changes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -126,7 +127,7 @@ def _moves(entries: Vector, columns: Any, begins: Indices, stride: int) -> tuple
         for j in range(begins[i], begins[i + 1]):
             chance = entries[j] * (columns[j] != i)
             most, moved = max(most, chance), moved + chance
-            length += chance * np.log(max(abs(np.int64(columns[j]) - i), 1))
+            length += chance * math.log(max(abs(np.int64(columns[j]) - i), np.int64(1)))
         likeliest += most
     return (likeliest / moved, np.exp(length / moved)) if moved else (0.0, 0.0)
 

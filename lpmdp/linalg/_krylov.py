@@ -5,23 +5,36 @@ from collections.abc import Callable
 import numpy as np
 
 from lpmdp._base.arrays import Vector
-from lpmdp._base.jit import kernel
+from lpmdp._base.jit import kernel, vector_kernel
 from lpmdp.linalg._chain import Chain
-from lpmdp.linalg._kernels import dot, extremes
+from lpmdp.linalg._kernels import extremes
 
 _MIXING = 0.8  # sweeps that each leave more than this share of the span are beaten by BiCGStab
 _WINDOW = 5  # sweeps over which that is judged: a chain may mix fast, and yet not in its first few steps
+_HOPE = 0.25  # no sweep is counted on to leave less of the span
 
 
-@kernel
-def _advance(x: Vector, step: Vector, r: Vector, image: Vector, weight: float, goal: float) -> int:
-    """Move x and its residual, and count the entries of that which are still beyond the goal."""
-    beyond = 0
+@vector_kernel
+def _advance(
+    x: Vector, step: Vector, r: Vector, image: Vector, weight: float, goal: float, shadow: Vector
+) -> tuple[int, float]:
+    """Move x and its residual r. The results are the entries of r still beyond the goal, and shadow · r."""
+    beyond, product = 0, 0.0
     for i in range(len(x)):
         x[i] += weight * step[i]
-        r[i] -= weight * image[i]
-        beyond += not abs(r[i]) <= goal
-    return beyond
+        r[i] = left = r[i] - weight * image[i]
+        beyond += not abs(left) <= goal
+        product += shadow[i] * left
+    return beyond, product
+
+
+@vector_kernel
+def _dots(a: Vector, b: Vector) -> tuple[float, float]:
+    """a · b and a · a."""
+    mixed = own = 0.0
+    for i in range(len(a)):
+        mixed, own = mixed + a[i] * b[i], own + a[i] * a[i]
+    return mixed, own
 
 
 @kernel
@@ -33,9 +46,9 @@ def _turn(p: Vector, r: Vector, image: Vector, beta: float, omega: float) -> Non
 @kernel
 def _shadow(r: Vector) -> Vector:
     """r plus noise of its size. If r sits on a few states, later residuals are soon orthogonal to it."""
-    size, shadow = np.sqrt(dot(r, np.uint64(0), r) / len(r)) / 2**32, np.empty(len(r))
+    size, shadow = np.sqrt(_dots(r, r)[0] / len(r)) / 2**32, np.empty(len(r))
     for i in range(len(r)):
-        shadow[i] = r[i] + size * (((i * i & 0x7FFFFFFF) * 2654435761 & 0xFFFFFFFF) - 2**31)
+        shadow[i] = r[i] + size * np.int32(np.uint32(np.uint32(i) * np.uint32(i)) * np.uint32(2654435761))
     return shadow
 
 
@@ -53,19 +66,22 @@ def largest(chain: Chain, vector: Vector) -> float:
 
 
 def sweeps(chain: Chain, b: Vector, goal: float, most: int | None = None) -> tuple[Vector, bool]:
-    """Sum the series ``b + λPb + ...`` until its terms are constant to within `goal`, and say if they are.
+    """Sum the series ``b + λPb + ...`` until the next term should be within `goal` of a constant.
 
-    It takes `most` terms at most, or if that is None, stops once the chain shows that it mixes slowly.
+    It takes `most` terms at most, or if that is None, stops once the chain shows that it mixes slowly. The
+    second result says whether it reached the goal.
     """
     x, term, widths, (middle, width) = b.copy(), b, [], spread(chain, b)
     while True:
         width += chain.transposed * abs(middle)
         widths.append(width)
+        shrinking = 1.0  # the residual of x is the next term, which is expected to be this much narrower
         if most is None:
+            shrinking = min(max(width / widths[-2], _HOPE), 1) if len(widths) > 1 else 1
             slow = len(widths) > _WINDOW + 1 and width > _MIXING**_WINDOW * widths[-_WINDOW - 1]
         else:
             slow = len(widths) > most
-        if width <= goal or slow:
+        if width * shrinking <= goal or slow:
             # A constant term would shrink by λ at each step, but only a stochastic P keeps it constant.
             x += 0.0 if chain.transposed else middle * chain.discount / (1 - chain.discount)
             return x, not slow
@@ -84,27 +100,29 @@ def bicgstab(
     x, r = np.zeros(len(b)), b / unit
     p, shadow, comm = r.copy(), _shadow(r), chain.comm
 
-    def inner(one: Vector, other: Vector) -> float:
-        return np.float64(comm.sum(dot(one, np.uint64(0), other)))
+    def quotient(above: float, below: float) -> float:
+        return np.float64(comm.sum(above)) / comm.sum(below)
 
-    def ends(step: Vector, image: Vector, weight: float) -> bool:
-        return not (
-            weight and np.isfinite(weight) and comm.sum(_advance(x, step, r, image, weight, goal / unit))
-        )
+    def moved(step: Vector, image: Vector, weight: float) -> float | None:
+        """This rank's part of shadow · r after a move, or None if the method ends here."""
+        if not (weight and np.isfinite(weight)):
+            return None
+        beyond, product = _advance(x, step, r, image, weight, goal / unit, shadow)
+        return product if comm.sum(beyond) else None
 
-    rho, used = inner(shadow, r), 0
+    rho, used = _dots(shadow, r)[0], 0
     with np.errstate(all="ignore"):
         while used < most:
             used += 1
             image = chain.product(1.0, -chain.discount, step := precondition(p))
-            if ends(step, image, alpha := rho / inner(shadow, image)):
+            if moved(step, image, alpha := quotient(rho, _dots(shadow, image)[0])) is None:
                 break
             used += 1
             second = chain.product(1.0, -chain.discount, step := precondition(r))
-            if ends(step, second, omega := inner(second, r) / inner(second, second)):
+            if (later := moved(step, second, omega := quotient(*_dots(second, r)))) is None:
                 break
-            rho, before = inner(shadow, r), rho
-            _turn(p, r, image, rho / before * alpha / omega, omega)
+            _turn(p, r, image, quotient(later, rho) * alpha / omega, omega)
+            rho = later
             del image, second, step  # or the next ones would be made beside them
         x *= unit
     return x, used

@@ -33,18 +33,17 @@ def preconditioner(chain: Chain, fill: float) -> Preconditioner:
     n, discount = len(chain.choice), chain.discount
     if n == 0:
         return Preconditioner(np.copy)
-    flat, count = chain.flat, chain.size
-    if not fill and flat[1] is not None and not _is_dense(n, count):
-        return _incomplete(chain, flat)
-    worth = n**3 / (_LU_SPEED * max(count, 1))
+    sparse, worth = chain.flat[1] is not None, n**3 / (_LU_SPEED * max(chain.size, 1))
+    if not fill and sparse and not _is_dense(n, chain.size):
+        return _incomplete(chain, chain.flat)
     hopeful = not fill and n > SMALL and worth > _FEW_PRODUCTS and chain.comm.size == 1
-    if hopeful and flat[1] is not None:
+    if hopeful and sparse:  # its entries need not be copied to be counted
         return Preconditioner(np.copy, worth)
     block = chain.matrix[chain.choice][:, :n]
-    if _is_dense(n, block.nnz if sp.issparse(block) else int(np.count_nonzero(block))):
+    if _is_dense(n, block.nnz if sparse else int(np.count_nonzero(block))):
         if hopeful:
             return Preconditioner(np.copy, worth)
-        system = np.eye(n) - discount * (block.toarray() if sp.issparse(block) else block)
+        system = np.eye(n) - discount * (block.toarray() if sparse else block)
         factors, pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
         return Preconditioner(lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0])
     block = sp.csr_array(block)

@@ -42,7 +42,8 @@ class ChainSolver:
 
     def _staleness(self) -> int:
         """The states that have changed their row since."""
-        return int(self.chain.comm.sum(int(np.count_nonzero(self._choice != self.chain.choice))))
+        then, now = self._choice, self.chain.choice
+        return int(self.chain.comm.sum(0 if then is now else int(np.count_nonzero(then != now))))
 
     def solve(self, b: Vector, goal: float) -> Vector:
         """An x at which no entry of ``b - (I - λP) x`` exceeds `goal`."""

@@ -81,7 +81,12 @@ def survey_dense(first: int, last: int, matrix: Any, new: Any) -> tuple[bool, fl
         totals = 0.0, 0.0, 0.0, 0.0
         for begin in range(0, width, _RUN):
             run = slice(begin, begin + _RUN)
-            a, b, c, d = matrix[rows[0], run], matrix[rows[1], run], matrix[rows[2], run], matrix[rows[3], run]
+            a, b, c, d = (
+                matrix[rows[0], run],
+                matrix[rows[1], run],
+                matrix[rows[2], run],
+                matrix[rows[3], run],
+            )
             w = x = y = z = 0.0
             for j in range(len(a)):
                 w, x, y, z = w + a[j], x + b[j], y + c[j], z + d[j]

@@ -36,7 +36,8 @@ def shared_rows(matrix: Matrix, n_states: int, comm: Communicator = SERIAL) -> S
     if count < max(_SHARING * n_states, _FEWEST):
         return None
     # Among D kinds, s rows that are drawn at random repeat each other about s² / 2D times.
-    sample = np.unique(np.arange(2 * math.isqrt(count), dtype=np.int64) ** 2 * 2654435761 % count)
+    sample = np.sort(np.arange(2 * math.isqrt(count), dtype=np.int64) ** 2 * 2654435761 % count)
+    sample = sample[np.diff(sample, prepend=-1) > 0]
     found = _classify(0, len(sample), *flat, sample, np.empty(len(sample), np.uint32), len(sample))
     if not len(found) or (len(sample) - len(found)) * count < _SHARING * len(sample) ** 2 / 4:
         return None
@@ -69,7 +70,7 @@ def _relabel(kinds: Indices, labels: Indices) -> None:
 
 @inline_kernel
 def _agreeing(entries: Vector, columns: Any, first: Any, other: Any, count: Any) -> Any:
-    """How many of `count` entries from `first` on are the same as those from `other` on, before one is not."""
+    """How many of `count` entries from `first` on equal those from `other` on, before one does not."""
     different = False
     for j in range(count):
         different |= entries[first + j] != entries[other + j]
@@ -87,7 +88,9 @@ def _agreeing(entries: Vector, columns: Any, first: Any, other: Any, count: Any)
 
 
 @inline_kernel
-def _repeated(entries: Vector, columns: Any, begins: Indices, kinds: Indices, k: Any, twin: Any, last: Any) -> Any:
+def _repeated(
+    entries: Vector, columns: Any, begins: Indices, kinds: Indices, k: Any, twin: Any, last: Any
+) -> Any:
     """Give the rows from k on the kinds of those from `twin` on while they are equal, and return the next."""
     one, stretch = np.uint64(1), np.uint64(_STRETCH)
     equal, shift = np.uint64(begins[k]), np.uint64(begins[k] - begins[twin])
@@ -115,16 +118,15 @@ def _moment(entries: Vector, first: Any, length: Any) -> float:
 
 @inline_kernel
 def _hash(entries: Vector, columns: Any, first: Any, end: Any) -> float:
-    """A number from 0 to 1, from the ends of a sparse row or from all of a dense one."""
+    """A number from 0 to 1, from three entries of a sparse row or from all of a dense one."""
     if first == end:
         return 0.0
     if columns is None:
         mixed = _moment(entries, first, end - first)
     else:
-        last = end - np.uint64(1)
-        mixed = (
-            entries[first] + 0.3 * entries[last] + 0.7548776662 * columns[first] + 0.569840291 * columns[last]
-        )
+        last, middle = end - np.uint64(1), (first + end) >> np.uint64(1)
+        mixed = entries[first] + 0.3 * entries[last] + 0.41 * entries[middle]
+        mixed += 0.7548776662 * columns[first] + 0.569840291 * columns[last] + 0.4301597 * columns[middle]
     mixed *= 1009.6180339887
     return mixed - np.floor(mixed) if abs(mixed) < np.inf else 0.0
 
@@ -162,7 +164,8 @@ def _classify(
                 break
             row, length = np.uint64(latest[table[slot] - 1]), end - begin
             other = np.uint64(begins[row])
-            if other + length == begins[row + one] and _agreeing(entries, columns, begin, other, length) == length:
+            fits = other + length == begins[row + one]
+            if fits and _agreeing(entries, columns, begin, other, length) == length:
                 kind, twin = int(np.int64(table[slot])) - 1, row
                 break
         kinds[place], latest[kind] = kind, k

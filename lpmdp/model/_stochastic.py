@@ -29,7 +29,7 @@ class Survey(NamedTuple):
 def survey(matrix: Matrix, copy: bool) -> Survey:
     """Read the matrix once, and copy it in the same pass if asked. Nothing about it is taken on trust."""
     sparse = not isinstance(matrix, np.ndarray)
-    if (size := len(matrix.data) if sparse else matrix.size) >= LARGE:
+    if (len(matrix.data) if sparse else matrix.size) >= LARGE:
         return _survey_large(matrix, copy) if copy else _survey_by_kind(matrix)
     if not sparse:
         tidy = _lie_within(matrix, 0.0)

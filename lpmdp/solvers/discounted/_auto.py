@@ -4,10 +4,12 @@ Each iteration makes a backup with action elimination, which gives the bounds an
 moves most of the way to that policy's value, by the cheapest of these means that works.
 
 1. Plain sweeps, for as long as the chain mixes fast.
-2. Gauss-Seidel sweeps, where the policy flows along paths, and for as long as it keeps changing.
-3. Preconditioned BiCGStab, followed by Gauss-Seidel backups that carry changes of policy along long paths.
+2. One sweep with each component after those that it leads to, where components are small. That solves a model
+   whose only cycles are self-loops.
+3. Gauss-Seidel sweeps, where the policy flows along paths, and for as long as it keeps changing.
+4. Preconditioned BiCGStab, followed by Gauss-Seidel backups that carry changes of policy along long paths.
 
-Before the second or the third, the states are numbered anew if their order is of no use.
+Before the third or the fourth, the states are numbered anew if their order is of no use.
 
 It always converges. The iterates are clipped to a box that holds v*, BiCGStab always meets its goal, and that
 goal tightens for as long as the bounds fail to halve. So a run that stalled would tend to exact policy

@@ -11,7 +11,7 @@ from lpmdp.operators import jacobi_factors, sweep
 
 
 class Relaxation:
-    """Gauss-Seidel-Jacobi sweeps, up and down the states.
+    """Gauss-Seidel-Jacobi sweeps: along an order, forward, or up and down the states.
 
     A large model is swept in halves, on two threads. They run towards each other, meet, and run apart.
     """

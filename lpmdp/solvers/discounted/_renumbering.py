@@ -51,6 +51,7 @@ def small_components(rows: Rows) -> Components | None:
     A search of a few states rules most models out.
     """
     _, columns, begins = rows.flat
+    assert columns is not None
     state_begins = begins[rows.starts]
     for most in (max(rows.n_states // _PROBE, 8 * _PROBE), None):
         found = strong_components(state_begins, columns, most)

@@ -99,7 +99,7 @@ def test_the_numbering_of_the_states_costs_few_passes(work):
     assert lpmdp.solve(shuffled(work)).passes < 1.5 * lpmdp.solve(lpmdp.MDP(*work)).passes + 8
 
 
-@pytest.mark.parametrize("name", ["shuffled grid", "shuffled epidemic", "shuffled queues"])
+@pytest.mark.parametrize("name", ["shuffled grid", "shuffled bands", "shuffled queues"])
 def test_unfinished_work_is_in_the_callers_numbering(name):
     exact = lpmdp.solve(MODELS[name], "pi")
     with pytest.raises(lpmdp.NotConverged) as stopped:
@@ -118,7 +118,7 @@ def test_rows_are_shared_only_if_they_are_equal(dense, threads_wanted, monkeypat
     work, rng = applied.growth(110, 3), np.random.default_rng(0)
     matrix = work.transitions.copy()
     middles = matrix.indptr[rng.choice(matrix.shape[0], 200, replace=False)] + 1
-    matrix.data[middles] = np.nextafter(matrix.data[middles], 0)  # which no hash of a row's ends notices
+    matrix.data[middles] = np.nextafter(matrix.data[middles], 0)  # too little for the hash to notice
     rows = standard_form(lpmdp.MDP(matrix.toarray() if dense else matrix, *work[1:])).rows
     distinct, kinds = rows.shared
     assert distinct.shape[0] < 1500 and not (sp.csr_array(distinct)[kinds] != matrix).nnz
