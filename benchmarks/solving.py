@@ -59,6 +59,7 @@ def true_value(work: Workload) -> np.ndarray:
 
 
 def measure(name: str, work: Workload) -> float:
+    """QuantEcon's time over lpmdp's. If none of its settings finishes, the cap stands for its time."""
     truth = true_value(work)
     finalists = [ours(work), *best_of(quantecon(work), truth)[:2]]
     # In turns, so that a slow spell of the machine falls on all alike.
@@ -67,10 +68,10 @@ def measure(name: str, work: Workload) -> float:
     if np.abs(mine.value - truth).max() > EPSILON / 2:
         raise AssertionError(f"auto broke its promise on {name}")
     totals = zip((timing.build + timing.solve for timing in theirs), finalists[1:], strict=True)
-    total, peer = min(totals, key=lambda entry: entry[0])
+    total, peer = min(((total, peer.name) for total, peer in totals), default=(CAP, "none finished"))
     product = np.median(timeit.repeat(lambda: work.transitions @ truth, number=1, repeat=11))
     ratio, (pairs, states) = total / (mine.build + mine.solve), work.transitions.shape
-    cells = mine.build, mine.solve, (mine.build + mine.solve) / product, f"{total:.3g} ({peer.name})"
+    cells = mine.build, mine.solve, (mine.build + mine.solve) / product, f"{total:.3g} ({peer})"
     row(name, f"{states:,}, {pairs:,}", *cells, f"{ratio:.1f}")
     return ratio
 
@@ -97,8 +98,9 @@ def tiny() -> None:
     mdp, peers = lpmdp.MDP(*work), list(quantecon(work))
     model, start, rewards = peers[0].build(), lpmdp.solve(mdp).value, 1.001 * work.rewards
 
-    def microseconds(call: Callable[[], Any]) -> float:
-        return 1e6 * float(np.median(timeit.repeat(call, number=100, repeat=15))) / 100
+    def microseconds(*calls: Callable[[], Any]) -> np.ndarray:
+        turns = [[timeit.timeit(call, number=100) for call in calls] for _ in range(51)]
+        return 1e6 * np.median(turns, axis=0) / 100
 
     def changed(method: str) -> Any:
         model.R = rewards
@@ -118,8 +120,8 @@ def tiny() -> None:
             changed,
         ),
     ]:
-        own, best = microseconds(mine), min(microseconds(partial(theirs, method)) for method in ("pi", "mpi"))
-        row(job, own, best, f"{best / own:.1f}")
+        own, *others = microseconds(mine, partial(theirs, "pi"), partial(theirs, "mpi"))
+        row(job, own, min(others), f"{min(others) / own:.1f}")
 
 
 def main() -> None:

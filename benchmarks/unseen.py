@@ -36,7 +36,7 @@ def mountain_car(side: int = 250, discount: float = 0.999) -> Workload:
     return Workload(_rows(columns, weights, side**2), -1.0 * moving, np.arange(len(x)) // 3, discount)
 
 
-def tandem(buffer: int = 250, discount: float = 0.999) -> Workload:
+def tandem(buffer: int = 150, discount: float = 0.999) -> Workload:
     """Two queues in series, each served at one of three speeds that cost more as they rise."""
     first, second, a, b = np.indices((buffer + 1, buffer + 1, 3, 3)).reshape(4, -1)
     rates, shape = np.array([0.15, 0.27, 0.37]), (buffer + 1, buffer + 1)
