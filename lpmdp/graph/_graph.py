@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp._base.flat import flatten
+from lpmdp._base.threads import in_parts
 from lpmdp.graph import _distances, _kernels
 from lpmdp.graph._components import Components, strong_components
 from lpmdp.model import Rows
@@ -78,7 +79,7 @@ class Graph:
     def leaving(self, groups: Indices) -> Mask:
         """The rows that may lead out of their state's group."""
         leaves, (_, columns, begins) = np.empty(len(self.owners), bool), flatten(self.moves)
-        _kernels.leaving(columns, begins, self.owners, groups, leaves)  # type: ignore[arg-type]
+        in_parts(_kernels.leaving, len(leaves), self.moves.nnz, columns, begins, self.owners, groups, leaves)
         return leaves
 
     def adjacency(self, live: Mask) -> sp.csr_array:

@@ -10,15 +10,18 @@ import numpy as np
 
 from lpmdp._base.arrays import Indices
 from lpmdp._base.jit import inline_kernel, kernel
+from lpmdp._base.prefetch import AHEAD, prefetch
 
 _FIRST_LOOK = 32  # entries that a search may read at level 0; each level has four times those of the last
 _LEVELS = 16
 
 
 @inline_kernel
-def leaving(columns: Indices, begins: Indices, owners: Indices, groups: Indices, leaves: Any) -> None:
+def leaving(
+    first: int, last: int, columns: Indices, begins: Indices, owners: Indices, groups: Indices, leaves: Any
+) -> None:
     """Mark the rows that may lead out of their state's group."""
-    for k in range(np.uint64(len(owners))):
+    for k in range(np.uint64(first), np.uint64(last)):
         own, found = groups[np.uint64(owners[k])], False
         for place in range(begins[k], begins[k + np.uint64(1)]):
             found |= groups[columns[place]] != own
@@ -56,6 +59,11 @@ def attract(
             size += 1
     while done < size:
         j = np.uint64(queue[done])
+        if done + 3 * AHEAD < size:  # each look-up needs the one before it
+            prefetch(arrivals, queue[done + 3 * AHEAD])
+            prefetch(sources, arrivals[np.uint64(queue[done + 2 * AHEAD])])
+            if arrivals[np.uint64(queue[done + AHEAD])] < len(sources):
+                prefetch(owners, sources[arrivals[np.uint64(queue[done + AHEAD])]])
         done += 1
         for place in range(arrivals[j], arrivals[j + np.uint64(1)]):
             k = sources[place]

@@ -116,12 +116,13 @@ def redirected(matrix: Matrix, moved: NDArray[np.bool_], targets: Indices | int)
         result = np.where(moved[:, None], 0.0, matrix)
         result[moved, targets] = 1
         return result
-    lengths = np.diff(matrix.indptr)
-    new_lengths = np.where(moved, 1, lengths)
-    kept, added = np.repeat(~moved, lengths), np.repeat(moved, new_lengths)
-    data, indices = np.ones(len(added)), np.empty(len(added), matrix.indices.dtype)
-    data[~added], indices[~added], indices[added] = matrix.data[kept], matrix.indices[kept], targets
-    return _csr(data, indices, np.append(0, np.cumsum(new_lengths)), matrix.shape[1])
+    rows, lengths = np.flatnonzero(moved), np.diff(matrix.indptr, prepend=0)  # row k's is lengths[k + 1]
+    lost, lengths[rows + 1] = lengths[rows + 1], 1
+    dropped = np.repeat(matrix.indptr[rows + 1] - np.cumsum(lost), lost) + np.arange(lost.sum())
+    indptr = np.cumsum(lengths, out=lengths)
+    places = indptr[rows] - np.arange(len(rows))
+    data = np.insert(np.delete(matrix.data, dropped), places, 1.0)
+    return _csr(data, np.insert(np.delete(matrix.indices, dropped), places, targets), indptr, matrix.shape[1])
 
 
 def with_absorbing_state(matrix: Matrix) -> Matrix:

@@ -175,7 +175,9 @@ def _leading(
     moved = states[rows.states]
     moves = redirected(rows.transitions, moved, rows.states[moved] if to is None else to)
     earned = np.where(moved, np.broadcast_to(rewards, rows.n_states)[rows.states], rows.rewards)
-    return with_other_rows(form, Rows(moves, earned, rows.starts, rows.discount))
+    leading = Rows(moves, earned, rows.starts, rows.discount)
+    leading.learn({"states": rows.states})
+    return with_other_rows(form, leading)
 
 
 def _safe_rows(rows: Rows, spreads: bool) -> tuple[Mask, Mask]:

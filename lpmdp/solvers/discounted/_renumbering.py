@@ -8,17 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp._base.jit import kernel
-from lpmdp._base.prefetch import AHEAD, prefetch_row
-from lpmdp._base.threads import in_parts
-from lpmdp.graph import Components, strong_components
+from lpmdp.graph import Components, renumbered_rows, strong_components
 from lpmdp.model import Rows
 from lpmdp.solvers.engine import Iterate
 
-_LONG_ROW = 64  # sorting a longer row by insertion could take quadratic time
 _PROBE = 16  # one state in so many is searched before all are
 
 
@@ -62,22 +58,10 @@ def small_components(rows: Rows) -> Components | None:
 
 def renumbered(rows: Rows, order: Indices, earlier: Renumbering | None) -> Renumbering:
     """Sparse rows with their states in this order. They may be those of an `earlier` renumbering."""
-    entries, _, begins = rows.flat
-    signed = rows.transitions.indices.dtype
-    starts, picks, ends = _layout(order, rows.starts, begins)
-    new = np.empty(len(entries)), np.empty(len(entries), begins.dtype), ends
-    in_parts(_copy_rows, len(picks), len(entries), picks, _inverse(order, begins.dtype), rows.flat, new)
-    matrix = sp.csr_array((new[0], new[1].view(signed), ends.view(signed)), rows.transitions.shape)
-    moved, places = Rows(matrix, rows.rewards.take(picks), starts, rows.discount), _inverse(order, np.int64)
+    moved, places, picks = renumbered_rows(rows, order)
     if earlier is None:
         return Renumbering(moved, places, picks)
     return Renumbering(moved, places[earlier.places], earlier.picks[picks])
-
-
-def _inverse(order: Indices, dtype: Any) -> Indices:
-    places = np.empty(len(order), dtype)
-    places[order] = np.arange(len(order))
-    return places
 
 
 @kernel
@@ -109,33 +93,3 @@ def _backward_search(begins: Indices, successors: Any, root: int) -> Indices:
                 seen[source], order[found] = True, source
                 found += 1
     return order
-
-
-@kernel
-def _layout(order: Indices, starts: Indices, begins: Indices) -> tuple[Any, Indices, Indices]:
-    """Where the renumbered states' rows start, which rows those are, and where their entries begin."""
-    new_starts, picks = np.zeros(len(starts), np.int64), np.empty(len(begins) - 1, np.int64)
-    ends, row = np.zeros(len(begins), begins.dtype), 0
-    for i in range(len(order)):
-        for k in range(starts[order[i]], starts[order[i] + 1]):
-            picks[row], ends[row + 1] = k, ends[row] + (begins[k + 1] - begins[k])
-            row += 1
-        new_starts[i + 1] = row
-    return new_starts, picks, ends
-
-
-@kernel
-def _copy_rows(first: int, last: int, picks: Indices, places: Indices, source: Any, target: Any) -> None:
-    """Each row's new columns ascend, as incomplete factors need, unless the row is long."""
-    (entries, columns, begins), (new_entries, new_columns, ends), one = source, target, np.uint64(1)
-    for row in range(first, last):
-        soon, later = picks[min(row + AHEAD, last - 1)], picks[min(row + 2 * AHEAD, last - 1)]
-        prefetch_row(entries, columns, begins, soon, later)
-        begin = end = np.uint64(ends[row])
-        for j in range(begins[picks[row]], begins[picks[row] + 1]):
-            column, at = places[columns[j]], end
-            while at > begin and new_columns[at - one] > column and end - at < _LONG_ROW:
-                new_entries[at], new_columns[at] = new_entries[at - one], new_columns[at - one]
-                at -= one
-            new_entries[at], new_columns[at] = entries[j], column
-            end += one

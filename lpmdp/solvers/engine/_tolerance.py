@@ -55,7 +55,8 @@ class Tolerance:
         if self.epsilon is None or not self.relative:
             return self.target(bounds.size[0])
         lower, upper = bounds.ends()
-        return self.epsilon * np.maximum(np.maximum(lower, -upper), _SMALLEST)
+        sizes = np.maximum(lower, np.negative(upper, out=upper), out=lower)
+        return np.multiply(self.epsilon, np.maximum(sizes, _SMALLEST, out=sizes), out=sizes)
 
     def needs_statewise(self, criterion: Criterion, values: Vector, at_floor: bool = False) -> bool:
         """Whether the rounding of the largest of these values would cost the others accuracy."""

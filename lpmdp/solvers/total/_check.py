@@ -6,6 +6,7 @@ import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Vector
 from lpmdp._base.jit import inline_kernel
+from lpmdp._base.threads import in_parts
 from lpmdp.solvers.undiscounted import OrderedProblem, row_slack
 
 NARROW = 1e-9  # bounds within this share of a state's scale have a middle that can be trusted
@@ -23,12 +24,15 @@ def residual_ranges(
     """
     rows = problem.rows
     found = np.empty(len(rows.rewards)), np.empty(len(rows.rewards)), np.empty(len(v))
-    _residuals(rows.flat, rows.rewards, rows.starts, v, choice, problem.cyclic, scale, share, least, found)
+    given = rows.flat, rows.rewards, rows.starts, v, choice, problem.cyclic, scale, share, least
+    in_parts(_residuals, len(v), 2 * len(rows.flat[0]), *given, found)
     return found
 
 
 @inline_kernel
 def _residuals(
+    first: int,
+    last: int,
     flat: Any,
     rewards: Vector,
     starts: Indices,
@@ -41,7 +45,7 @@ def _residuals(
     found: Any,
 ) -> None:
     (entries, columns, begins), (lows, highs, margins) = flat, found
-    for i in range(len(v)):
+    for i in range(first, last):
         for k in range(starts[i], starts[i + 1]):
             slack, error = row_slack(entries, columns, begins, k, rewards[k], v[i], v)
             lows[k], highs[k] = -error - slack, error - slack

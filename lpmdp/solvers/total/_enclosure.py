@@ -8,11 +8,13 @@ Each error and margin is in proportion to its own state's numbers, so small valu
 
 from collections.abc import Callable
 from contextlib import suppress
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Vector
+from lpmdp._base.threads import side_by_side
 from lpmdp.errors import SolverError
 from lpmdp.solvers.total._check import NARROW, offset, prove_lower, prove_upper, residual_ranges
 from lpmdp.solvers.total._rational import rational_bounds
@@ -130,11 +132,23 @@ def _attempt(problem: OrderedProblem, v: Vector, choice: Indices, share: float, 
         scale.min(where=scale > 0, initial=1) * rows.transitions.data.min(initial=1) < _NEAR_UNDERFLOW
     )
     least, most, margins = residual_ranges(problem, v, choice, scale, share, _UNDERFLOW_MARGIN * underflows)
+
     # Narrowed rewards favour the quickest of tied policies, and widened ones the slowest.
-    below, choice = problem.optimum(least, choice, margins=margins, widening=-2.0, fixed=fixed)
-    above = problem.optimum(most, choice, margins=margins, widening=2.0)[0]
-    prove_lower(problem, least, choice, below)
-    prove_upper(problem, most, above)
+    def lower_side() -> tuple[Vector, Indices]:
+        below, policy = problem.optimum(least, choice, margins=margins, widening=-2.0, fixed=fixed)
+        prove_lower(problem, least, policy, below)
+        return below, policy
+
+    def upper_side(own: OrderedProblem) -> Vector:
+        above = own.optimum(most, choice, margins=margins, widening=2.0)[0]
+        prove_upper(own, most, above)
+        return above
+
+    if fixed and (twin := problem.twin()):
+        (below, _), above = side_by_side(call, [(lower_side,), (upper_side, twin)])
+    else:
+        below, choice = lower_side()
+        above = upper_side(problem)
     value, lower, upper = offset(v, below, above, scale)
     if underflows:
         lower, upper = _signed(problem, choice, lower, upper)

@@ -10,8 +10,9 @@ from lpmdp.errors import InvalidModel
 from lpmdp.graph import Graph, Mask
 from lpmdp.linalg import solve_transposed
 from lpmdp.model import MDP, Rows, adopt, standard_form
+from lpmdp.solvers.total._nodes import node_rows, number_nodes
 from lpmdp.solvers.total._qualitative import QualitativeAnalysis
-from lpmdp.solvers.undiscounted import EMPTY, STOP, ShortestPathProblem, jumps_between, renumbered, rows_among
+from lpmdp.solvers.undiscounted import ShortestPathProblem, jumps_between, renumbered, rows_among
 
 _LARGEST = 1e290
 
@@ -31,33 +32,20 @@ class Reduction:
 
     def __init__(self, mdp: MDP, rows: Rows, graph: Graph, analysis: QualitativeAnalysis) -> None:
         self.mdp, self.original, self._graph, self.analysis = mdp, rows, graph, analysis
-        self.finite, states = analysis.infinite == 0, np.arange(rows.n_states)
-        first = np.full(rows.n_states, rows.n_states)
-        np.minimum.at(first, analysis.groups, states)
-        first = first[analysis.groups]
-        leading = self.finite & (first == states)
-        self._leaders = np.flatnonzero(leading)
-        self.nodes = np.where(self.finite, (np.cumsum(leading) - 1)[first], -1)
-
-        kept = np.flatnonzero(analysis.usable & graph.leaving(self.nodes))
-        owners, terminal = self.nodes[graph.owners[kept]], np.ones(len(self._leaders), bool)
-        terminal[owners] = False
-        stopping = np.flatnonzero(analysis.may_stop[self._leaders] & ~terminal)
-        if len(stopping) or not len(terminal):
-            terminal = np.append(terminal, True)
-        ends = np.flatnonzero(terminal)
-        order = np.argsort(owners := np.concatenate([owners, stopping, ends]), kind="stable")
-        self.origins = np.concatenate([kept, np.full(len(stopping), STOP), np.full(len(ends), EMPTY)])[order]
-        self._owners = owners[order]
-        self._rewards = np.where(self.origins < 0, 0.0, rows.rewards.take(self.origins, mode="clip"))
-
-        jumps, leave = jumps_between(graph.moves, self.origins, self._owners, self.nodes, len(terminal))
-        self.leave = np.where(leave > 0, leave, 1.0)
-        if (vast := np.abs(self._rewards) > _LARGEST * self.leave).any():
-            state = standard_form(mdp).name_state(graph.owners[self.origins[np.argmax(vast)]])
+        self.finite = analysis.infinite == 0
+        self.nodes, self._leaders = number_nodes(analysis.groups, self.finite)
+        kept, may_stop = analysis.usable & graph.leaving(self.nodes), analysis.may_stop[self._leaders]
+        self.origins, self._owners, self._rewards, starts, terminal = node_rows(
+            kept, rows.rewards, graph.owners, self.nodes, may_stop
+        )
+        jumps, self.leave = jumps_between(graph.moves, self.origins, self._owners, self.nodes, len(terminal))
+        self.leave[self.leave == 0] = 1
+        with np.errstate(over="ignore"):
+            stays = self._rewards / self.leave
+        if max(-stays.min(), stays.max()) > _LARGEST:
+            state = standard_form(mdp).name_state(graph.owners[self.origins[np.abs(stays).argmax()]])
             raise InvalidModel(f"the total of a stay in {state} is beyond float64; scale the rewards down")
-        starts = np.concatenate([[0], np.cumsum(np.bincount(self._owners))])
-        self.problem = ShortestPathProblem(Rows(jumps, self._rewards / self.leave, starts, 1.0), terminal)
+        self.problem = ShortestPathProblem(Rows(jumps, stays, starts, 1.0), terminal)
 
     @property
     def own_steps(self) -> Rows:

@@ -43,21 +43,22 @@ def _jumps(
     source: Any, picks: Indices, owners: Indices, numbers: Indices, last: int, target: Any, leave: Vector
 ) -> None:
     (entries, columns, begins), (new_entries, new_columns, new_begins) = source, target
-    size = 0
+    size, one = np.uint64(0), np.uint64(1)
     for row in range(len(picks)):
         k, first, total = picks[row], size, 0.0
         if k == STOP:
             new_entries[size], new_columns[size], total = 1.0, last, 1.0
-            size += 1
+            size += one
         elif k != EMPTY:
-            for place in range(begins[k], begins[k + 1]):
+            for place in range(begins[np.uint64(k)], begins[np.uint64(k + 1)]):
                 j = numbers[columns[place]]
                 if j != owners[row]:
                     new_entries[size], new_columns[size] = entries[place], j
                     total += entries[place]
-                    size += 1
-        for place in range(first, size):
-            new_entries[place] /= total
+                    size += one
+        if total != 1:
+            for place in range(first, size):
+                new_entries[place] /= total
         new_begins[row + 1], leave[row] = size, total
 
 
@@ -107,35 +108,3 @@ def renumbered(moves: sp.csr_array, numbers: Indices, count: int) -> sp.csr_arra
     merged = sp.csr_array((moves.data.copy(), columns, moves.indptr.copy()), (moves.shape[0], count))
     merged.sum_duplicates()
     return merged
-
-
-def renumbered_rows(rows: Rows, order: Indices) -> tuple[Rows, Indices, Indices]:
-    """The model whose state i is ``order[i]``; each old state's new number; and each new row's old one."""
-    moves, m = rows.transitions, len(rows.rewards)
-    places, starts, origins = np.empty_like(order), np.zeros_like(rows.starts), np.empty(m, np.int64)
-    places[order] = np.arange(len(order))
-    arrays = np.empty_like(moves.data), np.empty_like(moves.indices), np.zeros_like(moves.indptr)
-    _copy_rows(rows.flat, rows.starts, order, places, arrays, starts, origins)
-    return Rows(sp.csr_array(arrays, moves.shape), rows.rewards[origins], starts, 1.0), places, origins
-
-
-@inline_kernel
-def _copy_rows(
-    source: Any,
-    starts: Indices,
-    order: Indices,
-    places: Indices,
-    target: Any,
-    new_starts: Indices,
-    origins: Indices,
-) -> None:
-    (entries, columns, begins), (new_entries, new_columns, new_begins) = source, target
-    row = size = 0
-    for i in range(len(order)):
-        for k in range(starts[order[i]], starts[order[i] + 1]):
-            for place in range(begins[k], begins[k + 1]):
-                new_entries[size], new_columns[size] = entries[place], places[columns[place]]
-                size += 1
-            origins[row], new_begins[row + 1] = k, size
-            row += 1
-        new_starts[i + 1] = row

@@ -6,22 +6,24 @@ the iterative linear solvers.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.threads import halves
 from lpmdp._base.work import count_entries
 from lpmdp.errors import SolverError
-from lpmdp.graph import Graph, Mask
+from lpmdp.graph import Graph, Mask, renumbered_rows, strong_components
 from lpmdp.model import Rows
-from lpmdp.solvers.undiscounted._arithmetic import renumbered_rows
 from lpmdp.solvers.undiscounted._large_component import SMALL_BUDGET, LargeComponent
 from lpmdp.solvers.undiscounted._state_reduction import workspace
 from lpmdp.solvers.undiscounted._sweeps import Run, solve_components
 
 _SMALL = 5000  # states
+_COSTLY = 8  # products by the matrix that a solve and its proof take at the least
 
 
 class OrderedProblem:
@@ -36,13 +38,26 @@ class OrderedProblem:
     """
 
     def __init__(self, given: Rows) -> None:
-        graph = Graph.of(given)
-        components = graph.components(graph.everything)
+        _, columns, begins = given.flat
+        assert columns is not None
+        components = strong_components(begins[given.starts], columns)
         self.states, self.cuts, self._given_starts = components.order, components.begins, given.starts
         self.rows, self._places, self.origins = renumbered_rows(given, self.states)
         sizes = np.diff(self.cuts)
         self.cyclic: Mask = np.repeat(sizes > 1, sizes)
         self._large: dict[int, LargeComponent] = {}
+
+    def twin(self) -> "OrderedProblem | None":
+        """The same problem for another thread to solve meanwhile, or None where that does not pay.
+
+        A large component would need its factors twice, and could no longer be interrupted.
+        """
+        if self._large or len(halves(2, len(self.rows.flat[0]) * _COSTLY)) < 2:
+            return None
+        other = copy(self)
+        other._large = {}
+        vars(other).pop("_scratch", None)
+        return other
 
     def values_out(self, values: Vector) -> Vector:
         return values.take(self._places)
