@@ -42,3 +42,18 @@ def cli(capsys):
 @pytest.fixture(scope="session")
 def public_models():
     return shared_folder("public-models")
+
+
+@pytest.fixture
+def threaded(monkeypatch):
+    """Share even small work among three threads. Calling the result sets another number."""
+    import numba
+
+    from lpmdp._base import threads
+
+    def use(count):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", count)
+
+    monkeypatch.setattr(threads, "_SHARE", 10)
+    use(3)
+    return use

@@ -29,6 +29,17 @@ def moves_of(mdp, pairs):
     return moves
 
 
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("most", [1, 7, 40, 100])
+def test_a_search_that_is_cut_short_finds_the_components_of_what_it_met(seed, most):
+    moves = sp.csr_array(nx.to_scipy_sparse_array(nx.gnm_random_graph(60, 110, seed, directed=True)))
+    found = graph.strong_components(moves.indptr.astype(np.uint32), moves.indices.astype(np.uint32), most)
+    assert len(found.order) == min(most, 60) and set(found.order) == set(np.flatnonzero(found.labels >= 0))
+    met = nx.DiGraph(moves).subgraph(found.order.tolist())
+    parts = {frozenset(part.tolist()) for part in np.split(found.order, found.begins[1:-1])}
+    assert parts == set(map(frozenset, nx.strongly_connected_components(met)))
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_end_components_match_their_definition(seed):
     mdp = small_model(seed, most=6)

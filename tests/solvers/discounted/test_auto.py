@@ -7,12 +7,11 @@ from hypothesis import given, strategies as st
 from scipy.sparse.linalg import spsolve
 
 import lpmdp
-from benchmarks import applied, workloads
-from lpmdp._base import threads
+from benchmarks import applied, unseen, workloads
 from lpmdp.linalg import _solve
 from lpmdp.model import standard_form
 from lpmdp.operators._elimination import ActionElimination
-from tests.support import models
+from tests.support import assert_promise, models
 
 
 def shuffled(work):
@@ -57,6 +56,14 @@ MODELS = {
     "stock": lpmdp.MDP(*applied.stock(220)),
     "perishable": lpmdp.MDP(*applied.perishable(6, 3)),
     "growth": lpmdp.MDP(*applied.growth(110, 3)),
+    "job search": lpmdp.MDP(*unseen.job_search(300)),
+    "mountain car": lpmdp.MDP(*unseen.mountain_car(40)),
+    "tandem": lpmdp.MDP(*unseen.tandem(30)),
+    "fishery": lpmdp.MDP(*unseen.fishery(220)),
+    "maintenance": lpmdp.MDP(*unseen.maintenance(4, 5)),
+    "battery": lpmdp.MDP(*unseen.battery(12, 5)),
+    "seats": lpmdp.MDP(*unseen.seats(60, 20)),
+    "routing": lpmdp.MDP(*unseen.routing(3000)),
     "uneven rows": uneven(1500),
     "forest": lpmdp.examples.forest(3000, fire=0.001, discount=0.999),
 }
@@ -81,6 +88,28 @@ def test_it_is_right_in_few_iterations(name):
     solution = lpmdp.solve(MODELS[name])
     check(MODELS[name], solution)
     assert solution.iterations < 40
+
+
+@pytest.mark.parametrize("name", ["shuffled epidemic", "seats"])
+def test_a_model_without_cycles_is_solved_by_one_sweep(name):
+    assert lpmdp.solve(MODELS[name]).iterations <= 3
+
+
+@pytest.mark.parametrize("store", [np.array, sp.csr_array])
+@pytest.mark.parametrize("weight", [0.5, 1e-9])
+def test_a_large_dense_chain_is_right_with_factors_or_without(store, weight):
+    """The lighter its dense part is beside a long cycle, the less BiCGStab can do alone."""
+    rng, n = np.random.default_rng(6), 900
+    P = weight * rng.dirichlet(np.ones(n), n) + (1 - weight) * np.roll(np.eye(n), 1, axis=1)
+    mdp = lpmdp.MDP(store(P), rng.random(n), np.arange(n), 0.999)
+    check(mdp, lpmdp.solve(mdp))
+
+
+@given(models(), st.integers(0, 99), st.sampled_from([0, 1e-6, 1, 1e6]))
+def test_a_small_model_is_right_from_any_start(mdp, seed, distance):
+    draw = np.random.default_rng(seed).normal
+    start, other = lpmdp.solve(mdp).value, mdp.replace(rewards=mdp.rewards + 0.01 * draw(size=mdp.n_pairs))
+    assert_promise(other, lpmdp.solve(other, start=start + distance * draw(size=len(start))))
 
 
 @pytest.mark.parametrize("junk", [0.0, 1e6, np.nan])
@@ -112,9 +141,8 @@ def test_unfinished_work_is_in_the_callers_numbering(name):
 
 @pytest.mark.parametrize("dense", [False, True])
 @pytest.mark.parametrize("threads_wanted", [1, 3])
-def test_rows_are_shared_only_if_they_are_equal(dense, threads_wanted, monkeypatch):
-    monkeypatch.setattr(threads, "_SHARE", 10)
-    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", threads_wanted)
+def test_rows_are_shared_only_if_they_are_equal(dense, threads_wanted, threaded):
+    threaded(threads_wanted)
     work, rng = applied.growth(110, 3), np.random.default_rng(0)
     matrix = work.transitions.copy()
     middles = matrix.indptr[rng.choice(matrix.shape[0], 200, replace=False)] + 1
@@ -140,17 +168,17 @@ def test_rounding_does_not_stall_it(discount, offset, seed):
 
 
 @pytest.mark.parametrize("name", ["garnet", "savings", "uneven rows", "banded", "grid", "queues", "forest"])
-def test_halves_are_right_and_threads_change_no_digit(name, monkeypatch):
-    monkeypatch.setattr(threads, "_SHARE", 10)
-    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", 1)
+def test_halves_are_right_and_threads_change_no_digit(name, threaded):
+    threaded(1)
     alone = lpmdp.solve(MODELS[name], max_iterations=40)
     check(MODELS[name], alone)
-    monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", 3)
+    threaded(3)
     assert (lpmdp.solve(MODELS[name]).value == alone.value).all()
 
 
 @given(
-    models(max_states=9) | st.sampled_from([MODELS["savings"], lpmdp.MDP(*workloads.savings(50))]),
+    models(max_states=9)
+    | st.sampled_from([MODELS[name] for name in ("savings", "perishable", "fishery", "maintenance")]),
     st.integers(0, 99),
 )
 def test_action_elimination_never_skips_the_best_row(mdp, seed):

@@ -44,6 +44,12 @@ def test_agrees_with_enumeration(seed):
     check(seed)
 
 
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("threaded")
+def test_agrees_with_enumeration_on_several_threads(seed):
+    check(seed)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_bound_on_the_steps_agrees_with_fractions(seed):
     mdp = small_model(seed)

@@ -40,6 +40,16 @@ def test_the_policy_solves_the_bellman_equation(sizes, successors, leak, method)
     assert (solution.upper - solution.lower).max() <= 1e-6
 
 
+@pytest.mark.parametrize("sizes", [[1] * 300, [8] * 40, [3, 700, 1, 40]])
+def test_threads_change_no_digit(sizes, threaded):
+    mdp, found = stages(2, sizes, 3, 1e-3), []
+    for count in (1, 3):
+        threaded(count)
+        solution = lpmdp.solve(mdp.replace(rewards=mdp.rewards))
+        found.append([solution.value, solution.lower, solution.upper, solution.policy])
+    assert np.array_equal(*found)
+
+
 def test_an_acyclic_model_takes_one_pass():
     assert lpmdp.solve(stages(1, [1] * 300, 1, 0.5)).passes == 1
 
