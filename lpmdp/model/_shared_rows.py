@@ -144,7 +144,8 @@ def _classify(
 ) -> Indices:
     """Fill in the kinds of a range of rows, or of `picks`, and return one row of each kind.
 
-    It returns none if there are more than `most` kinds, or if a row does not lie within the arrays.
+    It returns none if there are more than `most` kinds, if a range yields them at a pace that would pass
+    that, or if a row does not lie within the arrays.
     """
     mask = 1
     while mask < 2 * most:
@@ -170,7 +171,8 @@ def _classify(
                 break
         kinds[place], latest[kind] = kind, k
         count += int(kind == count)
-        if count > most:
+        allowed = most if len(picks) else min(most, most // 8 + (np.int64(place) - first) // _SHARING)
+        if count > allowed:
             return latest[:0]
         place += one
         if twin < k and not len(picks):  # the rows after two equal ones are often equal too
