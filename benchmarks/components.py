@@ -6,6 +6,9 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pkgutil import resolve_name
 from typing import Any
 from unittest.mock import patch
 
@@ -20,7 +23,7 @@ from benchmarks._timing import Contender, header, median, row, timed
 from lpmdp.operators import Standard, Subspace
 
 EPSILON = 1e-3
-ROUNDS = 5
+ROUNDS = 9
 
 
 def minimize_by_highs(cost: Any, mixing: Any, table: Any, likely: Any, box: float, noise: float) -> Any:
@@ -69,15 +72,30 @@ def bicgstab_by_scipy(chain: Any, precondition: Any, b: Any, goal: float, most: 
     return x, used
 
 
+_POOL = ThreadPoolExecutor(7)
+
+
+def side_by_side_in_a_pool(function: Callable[..., Any], calls: Any) -> list[Any]:
+    futures = [_POOL.submit(function, *arguments) for arguments in calls[1:]]
+    return [function(*calls[0]), *(future.result() for future in futures)]
+
+
 def swapped(work: workloads.Workload, method: Any, target: str, replacement: Any) -> tuple[float, float]:
-    """The median seconds of a solve as lpmdp makes it, and with `target` replaced."""
+    """The median seconds of a solve as lpmdp makes it, and with `target` replaced wherever it is imported."""
+    original, name = resolve_name(target), target.rpartition(".")[2]
 
     def ours(mdp: lpmdp.MDP) -> Any:
         return lpmdp.solve(mdp, method, EPSILON).value
 
     def other(mdp: lpmdp.MDP) -> Any:
-        with patch(target, replacement):
+        with ExitStack() as patches:
+            for module in holders:
+                patches.enter_context(patch.object(module, name, replacement))
             return ours(mdp)
+
+    ours(lpmdp.MDP(*work))  # imports whatever the solve needs
+    modules = [module for key, module in sys.modules.items() if key.startswith("lpmdp")]
+    holders = [module for module in modules if vars(module).get(name) is original]
 
     contenders = [Contender("", lambda: lpmdp.MDP(*work, copy=False), run) for run in (ours, other)]
     turns = [[timed(contender) for contender in contenders] for _ in range(ROUNDS)]
@@ -121,7 +139,7 @@ def prefetching() -> tuple[float, float]:
             )
             for mode in ("on", "off")
         ]
-        turns = [[seconds(process) for process in processes] for _ in range(3 * ROUNDS)]
+        turns = [[seconds(process) for process in processes] for _ in range(2 * ROUNDS)]
         for process in processes:
             process.communicate()
     return tuple(np.median(turns, axis=0))
@@ -134,6 +152,14 @@ def main() -> None:
         ("simplex method", "highspy", 9, subspace, "operators._subspace.minimize", minimize_by_highs),
         ("incomplete LU", "spilu", 17, "auto", "linalg._preconditioner.incomplete", incomplete_by_scipy),
         ("BiCGStab", "scipy's", 17, "auto", "linalg._solve.bicgstab", bicgstab_by_scipy),
+        (
+            "helper threads",
+            "ThreadPoolExecutor",
+            17,
+            "auto",
+            "_base.threads.side_by_side",
+            side_by_side_in_a_pool,
+        ),
     ]:
         mine, theirs = swapped(workloads.queues(buffer), method, f"lpmdp.{target}", replacement)
         row(piece, peer, f"queues({buffer})", mine, theirs, f"{theirs / mine:.1f}")
