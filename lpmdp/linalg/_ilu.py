@@ -17,6 +17,19 @@ _LONG_ROW = 64  # eliminating with longer rows could take quadratic time
 _LUMPED = 0.8
 
 
+@inline_kernel
+def _room(columns: Any, begins: Indices, first: int) -> tuple[int, int]:
+    """The most entries that each triangle can need. Generous arrays would leave large holes in the heap."""
+    below = above = 0
+    for i in range(np.uint64(len(begins) - 1)):
+        own, far_left, far_right = np.int64(i) + first, 0, 0
+        for j in range(np.uint64(begins[i]), np.uint64(begins[i + np.uint64(1)])):
+            far_left += np.int64(columns[j]) < own - 1
+            far_right += np.int64(columns[j]) > own + 1
+        below, above = below + max(far_left, 1), above + max(far_right, 1)
+    return below, above
+
+
 @kernel
 def _factorise(
     entries: Vector, columns: Any, begins: Indices, first: int, discount: float, lumped: float
@@ -29,9 +42,9 @@ def _factorise(
     A row with no other entry gets a zero, which costs less than the mispredicted branch would.
     """
     n, one = len(begins) - 1, np.uint64(1)
-    room = np.int64(begins[n] - begins[0]) + n  # what is never written to takes up no memory
-    lower, left, lower_ends = np.empty(room), np.empty(room, np.uint32), np.zeros(n + 1, begins.dtype)
-    upper, right, upper_ends = np.empty(room), np.empty(room, np.uint32), np.zeros(n + 1, begins.dtype)
+    below, above = _room(columns, begins, first)
+    lower, left, lower_ends = np.empty(below), np.empty(below, np.uint32), np.zeros(n + 1, begins.dtype)
+    upper, right, upper_ends = np.empty(above), np.empty(above, np.uint32), np.zeros(n + 1, begins.dtype)
     inverse, before, after, upper_sums = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     work, a, b = np.zeros(n + 2), np.uint64(0), np.uint64(0)  # column j is at work[j + 1]
     for i in range(np.uint64(n)):

@@ -118,6 +118,7 @@ def bicgstab(
             if moved(step, image, alpha := quotient(rho, _dots(shadow, image)[0])) is None:
                 break
             used += 1
+            del step
             second = chain.product(1.0, -chain.discount, step := precondition(r))
             if (later := moved(step, second, omega := quotient(*_dots(second, r)))) is None:
                 break

@@ -209,6 +209,7 @@ class _Run:
         return self._chain.gauss_seidel(self._rewards, v, _FLOW_SWEEPS)
 
     def _by_krylov(self, at: _Position) -> Vector:
+        self._relaxation = Relaxation(self._rows)  # frees a number for each row, while memory is at its peak
         self._solver = self._solver or ChainSolver(self._chain)
         self._solver.catch_up()
         v = at.v + self._solver.solve(at.residual, at.goal)
