@@ -24,8 +24,8 @@ def _room(columns: Any, begins: Indices, first: int) -> tuple[int, int]:
     for i in range(np.uint64(len(begins) - 1)):
         own, far_left, far_right = np.int64(i) + first, 0, 0
         for j in range(np.uint64(begins[i]), np.uint64(begins[i + np.uint64(1)])):
-            far_left += np.int64(columns[j]) < own - 1
-            far_right += np.int64(columns[j]) > own + 1
+            far_left += int(np.int64(columns[j]) < own - 1)
+            far_right += int(np.int64(columns[j]) > own + 1)
         below, above = below + max(far_left, 1), above + max(far_right, 1)
     return below, above
 

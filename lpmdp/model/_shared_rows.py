@@ -171,7 +171,7 @@ def _classify(
                 break
         kinds[place], latest[kind] = kind, k
         count += int(kind == count)
-        allowed = most if len(picks) else min(most, most // 8 + (np.int64(place) - first) // _SHARING)
+        allowed = most if len(picks) else min(most, most // 8 + (int(np.int64(place)) - first) // _SHARING)
         if count > allowed:
             return latest[:0]
         place += one
