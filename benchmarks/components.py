@@ -18,7 +18,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, bicgstab, spilu
 
 import lpmdp
-from benchmarks import workloads
+from benchmarks import applied, workloads
 from benchmarks._timing import Contender, header, median, row, timed
 from lpmdp.operators import Standard, Subspace
 
@@ -75,7 +75,7 @@ def bicgstab_by_scipy(chain: Any, precondition: Any, b: Any, goal: float, most: 
 _POOL = ThreadPoolExecutor(7)
 
 
-def side_by_side_in_a_pool(function: Callable[..., Any], calls: Any) -> list[Any]:
+def in_a_pool(function: Callable[..., Any], calls: Any) -> list[Any]:
     futures = [_POOL.submit(function, *arguments) for arguments in calls[1:]]
     return [function(*calls[0]), *(future.result() for future in futures)]
 
@@ -148,21 +148,16 @@ def prefetching() -> tuple[float, float]:
 def main() -> None:
     header("Whole solves, in seconds", "piece", "in place of", "model", "with it", "without", "gain")
     subspace = lpmdp.GAVI(Standard(), Subspace())
-    for piece, peer, buffer, method, target, replacement in [
-        ("simplex method", "highspy", 9, subspace, "operators._subspace.minimize", minimize_by_highs),
-        ("incomplete LU", "spilu", 17, "auto", "linalg._preconditioner.incomplete", incomplete_by_scipy),
-        ("BiCGStab", "scipy's", 17, "auto", "linalg._solve.bicgstab", bicgstab_by_scipy),
-        (
-            "helper threads",
-            "ThreadPoolExecutor",
-            17,
-            "auto",
-            "_base.threads.side_by_side",
-            side_by_side_in_a_pool,
-        ),
+    small, large = (workloads.queues(9), "queues(9)"), (workloads.queues(17), "queues(17)")
+    brief = applied.perishable(), "perishable"  # each of its passes takes about a millisecond
+    for piece, peer, (work, model), method, target, replacement in [
+        ("simplex method", "highspy", small, subspace, "operators._subspace.minimize", minimize_by_highs),
+        ("incomplete LU", "spilu", large, "auto", "linalg._preconditioner.incomplete", incomplete_by_scipy),
+        ("BiCGStab", "scipy's", large, "auto", "linalg._solve.bicgstab", bicgstab_by_scipy),
+        ("helper threads", "ThreadPoolExecutor", brief, "auto", "_base.threads.side_by_side", in_a_pool),
     ]:
-        mine, theirs = swapped(workloads.queues(buffer), method, f"lpmdp.{target}", replacement)
-        row(piece, peer, f"queues({buffer})", mine, theirs, f"{theirs / mine:.1f}")
+        mine, theirs = swapped(work, method, f"lpmdp.{target}", replacement)
+        row(piece, peer, model, mine, theirs, f"{theirs / mine:.1f}")
     mine, theirs = prefetching()
     row("prefetching", "none", "garnet", mine, theirs, f"{theirs / mine:.1f}")
 
