@@ -13,13 +13,14 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
-from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from lpmdp._base.uncompiled import uncompiled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -99,33 +100,10 @@ def compiling() -> Iterator[None]:
         _allowed = before
 
 
-@cache
-def _plain(function: Any) -> Any:
-    """The function, calling the plain Python form of every kernel that it names."""
-    names = dict(function.__globals__)
-    for name in function.__code__.co_names:
-        if helper := getattr(names.get(name), "py_func", None):
-            names[name] = _plain(helper)
-    return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
-
-
 def _size(argument: Any) -> int:
     if type(argument) is tuple:  # a named one holds working space, of which little may be used
         return max(map(_size, argument), default=0)
     return argument.size if isinstance(argument, np.ndarray) else 0
-
-
-def _converted(value: Any, convert: Callable[[Any], Any]) -> Any:
-    if not isinstance(value, tuple):
-        return convert(value)
-    return getattr(value, "_make", tuple)(_converted(part, convert) for part in value)
-
-
-def uncompiled(function: Any, *arguments: Any) -> Any:
-    """Run a kernel's Python function. As if compiled, it may divide by zero, and gives Python numbers."""
-    with np.errstate(all="ignore"):
-        result = _plain(function)(*_converted(arguments, lambda x: np.float64(x) if type(x) is float else x))
-    return _converted(result, lambda x: x.item() if isinstance(x, np.generic) else x)
 
 
 class _Deferral:

@@ -11,6 +11,7 @@ import pytest
 
 import lpmdp
 from lpmdp._base import jit
+from lpmdp._base.uncompiled import uncompiled
 
 SMALL_JOBS = """
 import numpy as np
@@ -94,3 +95,14 @@ def test_compare_times_only_compiled_kernels(new_kernel):
 
     table = lpmdp.compare(lpmdp.examples.forest(), {"mine": method})
     assert table["mine"].status == "converged" and jit._allowed > 0
+
+
+def test_unsigned_numbers_mean_the_same_uncompiled():
+    def wrapped(bits):
+        found = np.zeros(2, np.uint64)
+        found[0] = np.uint64(bits[0]) - np.uint64(2)
+        found[1] = np.float64(1).view(np.uint64) * np.uint64(bits[1])
+        return found
+
+    bits = np.array([1, 2**31], np.uint32)
+    assert uncompiled(wrapped, bits).tolist() == [2**64 - 1, 0] == jit.numba.njit(wrapped)(bits).tolist()
