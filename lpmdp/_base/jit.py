@@ -13,7 +13,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -117,11 +117,12 @@ class _Deferral:
 
     def __call__(self, *arguments: Any) -> Any:
         global _allowed
+        began = time.thread_time()  # looking at the types can take longer than a small call, so it counts
         expect_work(_size(arguments))
         if self._spent >= _allowed:
             _allowed = min(_allowed, _LATER)
         elif not self._may_be_stored(arguments):
-            return self._run
+            return partial(self._run, began)
         return self._compile(*arguments)
 
     def _may_be_stored(self, arguments: Any) -> bool:
@@ -137,8 +138,7 @@ class _Deferral:
             return set()
         return {key[0] for key in self._dispatcher._cache._cache_file._load_index()}
 
-    def _run(self, *arguments: Any) -> Any:
-        began = time.thread_time()
+    def _run(self, began: float, *arguments: Any) -> Any:
         try:
             return uncompiled(self._dispatcher.py_func, *arguments)
         finally:
