@@ -3,11 +3,12 @@
 import json
 import math
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from fractions import Fraction
 from itertools import chain
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,23 @@ class Result(Tabular):
         own, array = vars(self), np.ndarray
         own.update({name: read_only(item) for name, item in own.items() if isinstance(item, array)})
 
+    @classmethod
+    def _partly(cls, given: dict[str, Any], rest: Callable[[], dict[str, Any]]) -> Self:
+        """A result with these fields, whose `deferred` ones are ``rest()`` once one of them is read.
+
+        It skips the constructor, which alone takes a third as long as solving a model of ten states. So
+        `given` becomes the result's own, and its arrays must be read-only already.
+        """
+        result = object.__new__(cls)
+        given["_rest"] = rest
+        object.__setattr__(result, "__dict__", given)
+        return result
+
+    def _complete(self) -> None:
+        if (rest := vars(self).get("_rest")) is not None:
+            vars(self).update({name: read_only(array) for name, array in rest().items()})
+            vars(self).pop("_rest", None)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that is strict JSON, without its model or its history.
 
@@ -56,6 +74,7 @@ class Result(Tabular):
         return {name: item for name, item in data.items() if item is not None or name not in self._optional}
 
     def __getstate__(self) -> dict[str, Any]:
+        self._complete()
         if not self._functions:
             return vars(self)
         import cloudpickle
@@ -65,6 +84,29 @@ class Result(Tabular):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state | {name: pickle.loads(state[name]) for name in self._functions})
         Result.__post_init__(self)  # unpickled arrays are writable
+
+
+def deferred(default: Any = MISSING) -> Any:
+    """Declares an array among a result's fields that `Result._partly` may leave until it is first read."""
+    return _Deferred(default)
+
+
+class _Deferred:
+    """Python asks this for the field only while the result does not hold it."""
+
+    def __init__(self, default: Any) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Result | None, owner: type) -> Any:
+        if result is not None:
+            result._complete()
+            return vars(result)[self._name]
+        if self._default is MISSING:  # which is how a dataclass learns that the field has no default
+            raise AttributeError(self._name)
+        return self._default
 
 
 def jsonable(item: Any) -> Any:

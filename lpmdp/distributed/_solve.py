@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from lpmdp._base.arrays import as_count
 from lpmdp._base.files import PathLike
 from lpmdp._base.progress import status
 from lpmdp.distributed._communicator import MpiCommunicator
@@ -17,7 +16,7 @@ from lpmdp.distributed._sources import Blocks, from_blocks, from_file
 from lpmdp.errors import InvalidArgument, NotConverged
 from lpmdp.model import standard_form, with_rows
 from lpmdp.solvers.discounted import METHODS, Discounted
-from lpmdp.solvers.engine import EVERY, Checkpoint, Solution, Task, Tolerance, conclude, drive
+from lpmdp.solvers.engine import EVERY, Checkpoint, Options, Solution, Task, Tolerance, conclude, drive
 
 _COVERED = ("auto", "mpi", "vi", "pavi", "lavi")
 
@@ -80,8 +79,8 @@ def solve(
             if not isinstance(model, Blocks | str | os.PathLike):
                 raise InvalidArgument("a distributed model is the path of a .npz file, or Blocks")
             chosen = METHODS[method.lower()]
-            limit = None if max_iterations is None else as_count(max_iterations, "max_iterations")
             saver = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every, chosen._name)
+            options = Options(max_iterations=max_iterations, checkpoint=saver)
         if isinstance(model, Blocks):
             part, cuts = from_blocks(model, comm, discount, sense)
         else:
@@ -91,9 +90,9 @@ def solve(
         part = with_rows(part, rows := localised(standard_form(part).rows, cuts, comm))
         _ = rows.width  # all ranks must compute this together, so it is cached here, where they all are
 
-        with status(chosen._name, progress and comm.rank == 0) as report:
-            task = Task(part, Discounted(rows), Tolerance(epsilon, rows, relative), report=report)
-            outcome = drive(chosen, task, limit, checkpoint=saver)
+        with status(chosen._name, progress and comm.rank == 0) as options.report:
+            task = Task(part, Discounted(rows), Tolerance(epsilon, rows, relative), options)
+            outcome = drive(chosen, task)
         try:
             own, failure = conclude(part, chosen._name, outcome), None
         except NotConverged as stopped:

@@ -106,12 +106,12 @@ class Benchmark:
     def _exact_entry(self, name: str, method: Method, found: Any, seconds: float, cause: str | None) -> Entry:
         optimum, history = self.optimum, found.history
         errors = losses = Distances()
-        if (
-            found.iterations or not cause
-        ):  # or else its value and policy are the start's, and not the method's
-            errors, losses = optimum.errors(found.value), optimum.losses(found)
-            if (own := found.history._own_loss) is not None:  # a greedy step from it is not the method's work
-                losses = Distances(own)
+        # A run that failed before its first iterate has the start's value and policy, and not the method's.
+        if found.iterations or not cause:
+            errors = optimum.errors(found.value)
+            # A method that yields policies is judged by its last one, and not by a greedy step from that.
+            yielded = history._yielded_loss
+            losses = optimum.losses(found) if yielded is None else Distances(yielded)
         own = errors
         if history.iterates is not None:  # only the last was kept, and only to be weighed
             own = optimum.errors(history.iterates[-1]) if len(history) else errors

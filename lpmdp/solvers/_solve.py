@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lpmdp._base.files import PathLike
 from lpmdp._base.progress import status
 from lpmdp.errors import NotConverged
-from lpmdp.model import MDP, HasBackup, HasRows, Posed, pose, require, standard_form
+from lpmdp.model import MDP, HasBackup, HasRows, Posed, backup_form, pose, require
 from lpmdp.solvers.average import AverageReward
 from lpmdp.solvers.discounted import DiscountedReward, method_of
 from lpmdp.solvers.engine import EVERY, Checkpoint, Method, MethodFunction, Options, Solution
@@ -125,7 +125,7 @@ def attempt(
     terminal: Any = None,
 ) -> Attempt:
     """Run as `solve` or `solve_average` does, with a history. No fault of the method is raised."""
-    options = replace(options, history=True, catch_errors=True)
+    options = replace(options, history=True, catch_errors=True, strict_limit=True)
     began = time.perf_counter()
     try:
         solution: Any = (
@@ -145,8 +145,9 @@ def _run(mdp: HasBackup, method: Method, options: Options, until: Any, terminal:
         if until is not None or terminal is not None:
             require(mdp, HasRows, "solve with until")
         return DiscountedBackup(mdp, options).solve(method)
-    criterion = TotalReward if mdp.discount == 1 else DiscountedReward
-    if until is None and terminal is None and not len(standard_form(mdp, dead_ends=True).dead_ends):
+    form = backup_form(mdp, dead_ends=True)
+    criterion = TotalReward if form.rows.discount == 1 else DiscountedReward
+    if until is None and terminal is None and not len(form.dead_ends):
         return criterion(mdp, options).solve(method)
     posed = pose(mdp, until, terminal)
     start, reference = posed.start_in(options.start), posed.start_in(options.reference)

@@ -1,7 +1,11 @@
 """Every kind of result prints, pickles and turns into strict JSON with the keys that were released."""
 
+import copy
+import dataclasses
+import gc
 import json
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -121,6 +125,28 @@ def test_a_result_keeps_its_keys_and_survives_pickling(name):
     assert not [key for key in data if key.startswith("_")]
     assert json.loads(json.dumps(data, allow_nan=False)) == data
 
-    copy = pickle.loads(pickle.dumps(result))
-    assert (copy.to_dict(), repr(copy), copy._repr_html_()) == (data, repr(result), result._repr_html_())
-    assert not [item for item in vars(copy).values() if isinstance(item, np.ndarray) and item.flags.writeable]
+    twin = pickle.loads(pickle.dumps(result))
+    assert (twin.to_dict(), repr(twin), twin._repr_html_()) == (data, repr(result), result._repr_html_())
+    assert not [item for item in vars(twin).values() if isinstance(item, np.ndarray) and item.flags.writeable]
+
+
+@pytest.mark.parametrize("sense", ["max", "min"])
+def test_a_solution_is_whole_however_its_bounds_are_first_reached(sense):
+    def solved():
+        return lpmdp.solve(lpmdp.MDP([[1, 0], [0, 1]], [1, 2], [0, 1], 0.5, sense))
+
+    for copied in (copy.copy, copy.deepcopy, dataclasses.replace, lambda s: pickle.loads(pickle.dumps(s))):
+        for solution in (solved(), copied(solved())):
+            assert (solution.lower < [2, 4]).all() and (solution.upper > [2, 4]).all()
+            assert solution.states.tolist() == [0, 1] and solution.tolerance.shape == (2,)
+            for name in ("value", "policy", "lower", "upper", "states", "tolerance"):
+                assert not getattr(solution, name).flags.writeable
+    assert {"lower", "upper", "states", "tolerance"} <= set(dir(solved()))
+
+
+def test_a_solution_does_not_keep_its_model_alive():
+    mdp = examples.forest()
+    rows, solution = weakref.ref(mdp._backup().rows), lpmdp.solve(mdp)
+    del mdp
+    gc.collect()
+    assert rows() is None and (solution.lower <= solution.upper).all()

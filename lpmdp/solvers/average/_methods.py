@@ -91,7 +91,7 @@ class RelativeValues(Method):
         components = graph.end_components(graph.everything)[0]
         members = np.argsort(components, kind="stable")
         firsts = np.flatnonzero(np.diff(components[members], prepend=-1))
-        for iterate in self.method._iterates(replace(task, stop="change")):
+        for iterate in self.method._iterates(replace(task, options=replace(task.options, stop="change"))):
             began, point = time.perf_counter(), Point(task.rows, iterate.value)
             with uncounted():
                 if isinstance(iterate.policy, Rows):
@@ -101,7 +101,7 @@ class RelativeValues(Method):
             width = (np.maximum.reduceat(within, firsts) - np.minimum.reduceat(within, firsts)).max()
             if iterate.policy is not None:  # it is judged by its own gain, and not by that of a greedy step
                 gain, width = iterate.value, (gain - iterate.value).max()
-            task.work.monitoring += time.perf_counter() - began
+            task.options.work.monitoring += time.perf_counter() - began
             size = float(np.abs(point.value).max())
             yield iterate._replace(value=gain, residual=width, size=size, point=point, choice=choice)
 

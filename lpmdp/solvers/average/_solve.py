@@ -119,12 +119,9 @@ class AverageReward(IterativeCriterion[AverageSolution]):
         own = standard_form(posed.mdp)
         rows = Rows(sp.csr_array(own.rows.transitions), own.rows.rewards, own.rows.starts, 1.0)
         shown = posed.mdp if isinstance(form, Howard) else with_rows(posed.mdp, rows)
-        start, reference = (
-            None if given is None else own.values_in(posed.start_in(given), name)
-            for given, name in ((options.start, "start"), (options.reference, "the reference"))
-        )
+        vectors = options.vectors(lambda given, name: own.values_in(posed.start_in(given), name))
         tolerance = Tolerance(options.epsilon, rows, bool(options.relative))
-        return form, options.task(shown, GainCertifier(rows, tolerance), tolerance, start, reference)
+        return form, Task(shown, GainCertifier(rows, tolerance), tolerance, options, *vectors)
 
     def evaluate(self, policy: Rows) -> Vector:
         return PolicyGain(policy, policy.starts[:-1]).gain

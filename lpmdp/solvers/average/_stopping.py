@@ -78,10 +78,10 @@ class GainStopping:
     that its estimates of the gain have within one, and bounds are sought when that is small.
     """
 
-    def __init__(self, task: Task, method: Method, max_iterations: int | None) -> None:
+    def __init__(self, task: Task, method: Method) -> None:
         assert isinstance(task.certifier, GainCertifier)
         self._task, self._method, self._certifier = task, method, task.certifier
-        self._limit = max_iterations or _MOST_ITERATIONS
+        self._limit = task.options.max_iterations or _MOST_ITERATIONS
         self._next_look, self._wait, self._least, self._since = 0, 1, math.inf, 0
         self.ended_after: int | None = None
 
@@ -100,7 +100,7 @@ class GainStopping:
             self._next_look, self._wait, began = count + self._wait, 2 * self._wait, time.perf_counter()
             with suppress(SolverError):
                 self._certifier.bounds(iterate.point.value)
-            task.work.monitoring += time.perf_counter() - began
+            task.options.work.monitoring += time.perf_counter() - began
             if self._certifier.is_accurate(with_rounding=False):
                 return self._verdict(iterate, None, True)
         if iterate.residual < 0.99 * self._least:

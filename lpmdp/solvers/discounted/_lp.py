@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from lpmdp.formulations import Refinement, TimeLimit, checked_weights, derman
 from lpmdp.model import standard_form
 from lpmdp.operators import exact_slack, least_by_state, term_sizes
 from lpmdp.solvers.discounted._auto import Auto
-from lpmdp.solvers.engine import Basis, Iterate, Method, Stopped, Task, Tolerance, drive
+from lpmdp.solvers.engine import Basis, Iterate, Method, Options, Stopped, Task, Tolerance, drive
 
 _MANY_ACTIONS = 3
 _HINT_ITERATIONS = 1000
@@ -78,10 +78,10 @@ class DermanLP(Method):
         if self.hint is not None:
             hint = standard_form(task.mdp).policy_in(self.hint)
         elif self.warm_start:
-            quick = Task(
-                task.mdp, task.certifier, Tolerance(None, task.listed, task.tolerance.relative), task.start
-            )
-            bounds = drive(Auto(), replace(quick, work=task.work), _HINT_ITERATIONS).verdict.bounds
+            tolerance = Tolerance(None, task.listed, task.tolerance.relative)
+            brief = Options(max_iterations=_HINT_ITERATIONS, work=task.options.work)
+            quick = Task(task.mdp, task.certifier, tolerance, brief, task.start)
+            bounds = drive(Auto(), quick).verdict.bounds
             v, hint = bounds.estimate(bounds.gap), bounds.choice
         advice = "Its factors fill in on large, well-connected models; method 'auto' needs none"
         try:
@@ -111,7 +111,7 @@ class DermanLP(Method):
             start=v,
             exact_slack=lambda x: slacks.at(x)[0][held],
             time_limit=self.time_limit,
-            report=lambda text: task.report(f"{text}; if slow, try method 'auto'"),
+            report=lambda text: task.options.report(f"{text}; if slow, try method 'auto'"),
             brief=rows.entries <= _BRIEF and self.algorithm == "simplex" and self.time_limit is None,
             solver=self.algorithm,
         )

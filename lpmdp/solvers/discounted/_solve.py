@@ -44,10 +44,9 @@ class DiscountedReward(IterativeCriterion[Solution]):
 
     def pose(self, method: Method) -> tuple[Method, Task]:
         form, options = backup_form(self.model), self.options
-        start = None if options.start is None else form.values_in(options.start, "start")
-        reference = None if options.reference is None else form.values_in(options.reference, "the reference")
         tolerance = Tolerance(options.epsilon, form.rows, options.relative)
-        task = options.task(self.model, self.certifier(form.rows), tolerance, start, reference)
+        start, reference = options.vectors(form.values_in)
+        task = Task(self.model, self.certifier(form.rows), tolerance, options, start, reference)
         return self.form_of(method) or method, task
 
     def evaluate(self, policy: Any) -> Vector:

@@ -7,8 +7,8 @@ from lpmdp.solvers.engine._criterion import Criterion, IterativeCriterion
 from lpmdp.solvers.engine._driver import Outcome, drive
 from lpmdp.solvers.engine._gavi import GAVI, PAPER_METHODS
 from lpmdp.solvers.engine._generator import Generator, MethodFunction, fresh
-from lpmdp.solvers.engine._method import STOPS, Basis, Iterate, Method, Stopped, Task
-from lpmdp.solvers.engine._options import Options
+from lpmdp.solvers.engine._method import Basis, Iterate, Method, Stopped, Task
+from lpmdp.solvers.engine._options import STOPS, Options
 from lpmdp.solvers.engine._policy import (
     chain_value,
     chain_visits,

@@ -10,7 +10,6 @@ model's checkpoint is refused.
 
 import time
 import zipfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +19,6 @@ from lpmdp._base.files import PathLike, replacing
 from lpmdp.errors import InvalidArgument
 from lpmdp.model import Bellman, Rows
 from lpmdp.operators import Point
-from lpmdp.solvers.engine._method import Task
 
 VERSION = 1
 EVERY = 60.0  # seconds
@@ -32,17 +30,16 @@ class Checkpoint:
     def __init__(self, path: PathLike, every: float, method: str) -> None:
         self._path, self._every, self._method = Path(path), as_positive(every, "checkpoint_every"), method
 
-    def resume(self, task: Task) -> tuple[Task, int]:
-        """The task from where the file left off, if there is one, and the iterations already made."""
-        self._comm, self._mark = task.rows.comm, _fingerprint(task.rows)
+    def resume(self, rows: Bellman) -> tuple[Vector, int, bool] | None:
+        """The saved iterate, if any; the iterations that led to it; and whether this method made them."""
+        self._comm, self._mark = rows.comm, _fingerprint(rows)
         self._due = -np.inf  # at once, so that a path which cannot be written is found out at once
         with self._comm.together():
             saved = self._read() if self._comm.rank == 0 and self._path.exists() else None
         if (saved := self._comm.broadcast(saved)) is None:
-            return task, 0
+            return None
         value, iterations, method = saved
-        start = value[self._comm.first :][: task.rows.n_states].copy()
-        return replace(task, start=start, resumed=method == self._method), iterations
+        return value[self._comm.first :][: rows.n_states].copy(), iterations, method == self._method
 
     def _read(self) -> tuple[Vector, int, str]:
         remedy = "name another file for this run's checkpoint"

@@ -1,12 +1,15 @@
 """From the outcome of a run to the user's `Solution`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from lpmdp._base.arrays import Vector, read_only
 from lpmdp.errors import NotConverged
 from lpmdp.model import HasBackup, backup_form
+from lpmdp.solvers.engine._certifier import Bounds
 from lpmdp.solvers.engine._driver import Outcome
 from lpmdp.solvers.engine._solution import Solution
 
@@ -17,33 +20,46 @@ def conclude(
     """The outcome in the user's signs, order and names. A failure is raised, with the solution attached."""
     (bounds, tolerance, failure), basis, history = outcome.verdict, outcome.basis, outcome.history
     form = backup_form(mdp)
-    lower, upper = form.bounds_out(*bounds.ends())
+    rows = form.rows
     if history is not None and history.iterates is not None:
         history = replace(history, iterates=form.values_out(history.iterates))
     loosest = tolerance.max(initial=0) if isinstance(tolerance, np.ndarray) else tolerance
-    solution = kind(
-        value=form.values_out(bounds.estimate(tolerance)),
-        policy=form.policy_out(bounds.choice) if form.rows.has_actions else None,
-        lower=lower,
-        upper=upper,
-        states=form.state_names,
-        iterations=outcome.iterations,
-        converged=failure is None,
-        method=name,
-        epsilon=outcome.relative or form.rows.comm.max(float(loosest)),
-        discount=form.rows.discount,
-        sense=form.sense,
-        history=history,
-        occupation=form.pairs_out(basis.occupation) if basis else None,
-        pivots=basis.pivots if basis else None,
-        tolerance=np.full(len(lower), tolerance),
-        relative=outcome.relative is not None,
-        status="converged" if failure is None else outcome.status,
-        passes=outcome.passes,
-        passes_complete=outcome.passes_complete,
-        _captions=form.captions,
+    fields = {
+        "value": _sealed(form.values_out(bounds.estimate(tolerance))),
+        "policy": _sealed(form.policy_out(bounds.choice)) if rows.has_actions else None,
+        "iterations": outcome.iterations,
+        "converged": failure is None,
+        "method": name,
+        "epsilon": outcome.relative or rows.comm.max(float(loosest)),
+        "discount": rows.discount,
+        "sense": form.sense,
+        "history": history,
+        "relative": outcome.relative is not None,
+        "status": "converged" if failure is None else outcome.status,
+        "passes": outcome.passes,
+        "passes_complete": outcome.passes_complete,
+        "_captions": form.captions,
         **more,
-    )
+    }
+    if basis:
+        fields.update(occupation=read_only(form.pairs_out(basis.occupation)), pivots=basis.pivots)
+    solution = kind._partly(fields, partial(_rest, bounds, tolerance, form.sign, form.names))
     if failure is not None:
         raise NotConverged(f"{name} {failure} (its bounds are {bounds.gap:.2g} apart)", solution)
     return solution
+
+
+def _sealed(new: Any) -> Any:
+    new.setflags(False)  # write=False, which takes twice as long by keyword
+    return new
+
+
+def _rest(bounds: Bounds, tolerance: float | Vector, sign: float, names: Any) -> dict[str, Any]:
+    """The fields that most callers never read. It takes no form, so a solution keeps no model alive."""
+    lower, upper = (sign * end + 0.0 for end in bounds.ends())  # adding 0 leaves no negative zeros
+    return {
+        "lower": lower if sign > 0 else upper,
+        "upper": upper if sign > 0 else lower,
+        "states": np.arange(len(lower)) if names is None else names,
+        "tolerance": np.full(len(lower), tolerance),
+    }

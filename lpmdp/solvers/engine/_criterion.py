@@ -8,7 +8,6 @@ from lpmdp._base.arrays import Vector
 from lpmdp.errors import InvalidArgument
 from lpmdp.solvers.engine._driver import Outcome, drive
 from lpmdp.solvers.engine._method import Method, Task
-from lpmdp.solvers.engine._options import Options
 from lpmdp.solvers.engine._stopping import Stopping
 
 Answer = TypeVar("Answer")
@@ -42,7 +41,6 @@ class Criterion(ABC, Generic[Answer]):
 class IterativeCriterion(Criterion[Answer]):
     """One whose methods yield iterates. The driver runs them, until the task's certifier is content."""
 
-    options: Options
     stopping: ClassVar[Any] = Stopping  # what decides when a run ends
 
     @abstractmethod
@@ -58,9 +56,6 @@ class IterativeCriterion(Criterion[Answer]):
         """The outcome in the user's terms. A failure is raised, with the answer so far attached."""
 
     def solve(self, method: Method) -> Answer:
-        (form, task), options = self.pose(method), self.options
+        form, task = self.pose(method)
         task.evaluate = self.evaluate
-        outcome = drive(
-            form, task, options.max_iterations, options.history, options.checkpoint, self.stopping
-        )
-        return self.report(method, task, outcome)
+        return self.report(method, task, drive(form, task, self.stopping))

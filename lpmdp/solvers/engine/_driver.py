@@ -2,15 +2,14 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lpmdp._base.arrays import Vector
 from lpmdp._base.progress import silent
 from lpmdp._base.work import CURRENT, uncounted
-from lpmdp.solvers.engine._checkpoint import Checkpoint
-from lpmdp.solvers.engine._losses import Losses
+from lpmdp.solvers.engine._losses import Losses, yielded_loss
 from lpmdp.solvers.engine._method import Basis, Iterate, Method, Stopped, Task
 from lpmdp.solvers.engine._solution import History
 from lpmdp.solvers.engine._stopping import Stopping
@@ -28,84 +27,74 @@ class Outcome:
     iterations: int
     history: History | None
     basis: Basis | None
-    passes: float = 0.0
-    status: str = "stopped"  # why it ended, if the verdict has a failure
-    relative: float | None = None  # the epsilon, if that is relative
-    passes_complete: bool = True
+    passes: float
+    passes_complete: bool
+    status: str  # why it ended, if the verdict has a failure
+    relative: float | None  # the epsilon, if that is relative
 
 
-def drive(
-    method: Method,
-    task: Task,
-    max_iterations: int | None = None,
-    history: bool | str = False,
-    checkpoint: Checkpoint | None = None,
-    rule: type[Stopping] = Stopping,
-) -> Outcome:
-    """Run until a verdict. `max_iterations` and `history` cover this run, and not one that it resumes."""
-    task, done = checkpoint.resume(task) if checkpoint else (task, 0)
-    stopping, recorder = rule(task, method, max_iterations), _Recorder(task, history)
+def drive(method: Method, task: Task, rule: type[Stopping] = Stopping) -> Outcome:
+    """Run until a verdict. The limit and the history cover this run, and not one that it resumes."""
+    options, rows, done = task.options, task.rows, 0
+    checkpoint, work, comm = options.checkpoint, options.work, rows.comm
+    if checkpoint and (saved := checkpoint.resume(rows)):
+        start, done, resumed = saved
+        task = replace(task, start=start, resumed=resumed)
+    stopping, recorder = rule(task, method), _Recorder(task) if options.history else None
     count, iterate, verdict, failure, status = done, None, None, None, "stopped"
+    iterates, most = method._iterates(task), 0.0
     try:
-        for count, iterate in enumerate(_watched(method, task), done + 1):
-            if history:
+        while not verdict:
+            if (new := _next(iterates, task)) is None:
+                stopping.ended_after = count - done
+                break
+            most = most or min(_GROWTH * new.size, _LARGEST)
+            if not new.size <= most and not new.size <= (most := max(most, _sane_size(task))):
+                cause = f"diverged: its iterates have grown to {new.size:.1e}"
+                raise Stopped(cause, _start(task), "diverged")
+            count, iterate = count + 1, new
+            if recorder:
                 recorder.add(iterate)
-            if task.report is not silent:
-                task.report(f"iteration {count:,}, change {iterate.residual:.1e}")
+            if options.report is not silent:
+                options.report(f"iteration {count:,}, change {iterate.residual:.1e}")
             if checkpoint:
                 checkpoint.offer(count, iterate.value)
-            if verdict := stopping.after(count - done, iterate):
-                break
-        else:
-            stopping.ended_after = count - done
+            verdict = stopping.after(count - done, iterate)
     except Stopped as reason:
-        failure, status, iterate = (
-            str(reason),
-            reason.status,
-            iterate or Iterate(reason.value, np.inf, np.inf),
-        )
+        failure, status = str(reason), reason.status
+        iterate = iterate or Iterate(reason.value, np.inf, np.inf)
     except KeyboardInterrupt:
-        if checkpoint and iterate and task.rows.comm.size == 1:  # several ranks may be caught out of step
+        if checkpoint and iterate and comm.size == 1:  # several ranks may be caught out of step
             checkpoint.save(count, iterate.value)
         raise
+    del iterates  # frees the method's memory, which the final bounds may need
     assert iterate is not None
     if checkpoint and status == "stopped":  # a diverged iterate is no place to resume from
         checkpoint.save(count, iterate.value)
     if verdict is None:
         verdict = stopping.final(iterate, failure)
-        # Good bounds do not make up for what a method that gave up still owes, such as the LP's duals.
+        # A method that gave up has failed even if its bounds are good: the LP, for one, then has no duals.
         verdict = verdict._replace(failure=failure or verdict.failure)
-    if (outer := CURRENT.get()) is not None and outer is not task.work:  # a method has called a solver
-        outer.entries += task.work.entries
-        outer.complete &= task.work.complete
+    if (outer := CURRENT.get()) is not None and outer is not work:  # a method has called a solver
+        outer.entries += work.entries
+        outer.complete &= work.complete
     relative = task.tolerance.epsilon if task.tolerance.relative else None
-    passes = task.rows.comm.sum(task.work.entries) / (task.rows.comm.sum(task.rows.entries) or 1)
-    return Outcome(
-        verdict, count, recorder.history(), iterate.basis, passes, status, relative, task.work.complete
-    )
+    passes = comm.sum(work.entries) / (comm.sum(rows.entries) or 1)
+    history = recorder.history() if recorder else None
+    return Outcome(verdict, count, history, iterate.basis, passes, work.complete, status, relative)
 
 
-def _watched(method: Method, task: Task) -> Iterator[Iterate]:
-    """The method's iterates, with its work counted, for as long as they stay of a sane size."""
-    iterates, most = method._iterates(task), 0.0
-    while True:
-        token = CURRENT.set(task.work)
-        try:
-            iterate = next(iterates, None)
-        except Exception as error:
-            if isinstance(error, Stopped) or not task.catch_errors:
-                raise
-            raise Stopped(f"failed with {type(error).__name__}: {error}", _start(task), "failed") from error
-        finally:
-            CURRENT.reset(token)
-        if iterate is None:
-            return
-        most = most or min(_GROWTH * iterate.size, _LARGEST)
-        if not iterate.size <= most and not iterate.size <= (most := max(most, _sane_size(task))):
-            raise Stopped(
-                f"diverged: its iterates have grown to {iterate.size:.1e}", _start(task), "diverged"
-            )
-        yield iterate
+def _next(iterates: Iterator[Iterate], task: Task) -> Iterate | None:
+    """The method's next iterate, if it has one. Only what is done here counts as the method's work."""
+    token = CURRENT.set(task.options.work)
+    try:
+        return next(iterates, None)
+    except Exception as error:
+        if isinstance(error, Stopped) or not task.options.catch_errors:
+            raise
+        raise Stopped(f"failed with {type(error).__name__}: {error}", _start(task), "failed") from error
+    finally:
+        CURRENT.reset(token)
 
 
 def _start(task: Task) -> Vector:
@@ -122,44 +111,34 @@ def _sane_size(task: Task) -> float:
 class _Recorder:
     """The history of a run. The time that measuring takes is left out of it."""
 
-    def __init__(self, task: Task, kind: bool | str) -> None:
-        self._task, self._kind, self._began = task, kind, time.perf_counter()
+    def __init__(self, task: Task) -> None:
+        self._task, self._began = task, time.perf_counter()
         self._records: list[tuple[float, ...]] = []
-        self._vectors: list[Vector] = []
-        self._own_loss: float | None = None
-        self._losses = Losses(task) if task.losses and task.rows.has_actions else None
+        self._keeps_all = task.options.history == "iterates"
+        self._vectors: list[Vector] | None = [] if self._keeps_all or task.options.last_iterate else None
+        self._yielded_loss: float | None = None
+        self._losses = Losses(task) if task.options.losses and task.rows.has_actions else None
 
     def add(self, iterate: Iterate) -> None:
-        now, task, work = time.perf_counter(), self._task, self._task.work
-        error = np.nan if task.reference is None else np.abs(iterate.value - task.reference).max(initial=0)
+        now, task, work = time.perf_counter(), self._task, self._task.options.work
+        error = np.nan
+        if task.reference is not None:
+            error = np.abs(iterate.value - task.reference).max(initial=0)
+            self._yielded_loss = yielded_loss(iterate, task.reference)
         seconds, passes = now - self._began - work.monitoring, work.entries / (task.rows.entries or 1)
-        if iterate.policy is not None:
-            self._own_loss = float(error) if iterate.evaluated else np.inf
-        else:
-            self._own_loss = None
         self._records.append((iterate.residual, iterate.step, seconds, error, passes))
-        if self._kind == "iterates":
+        if self._vectors is not None:
+            if not self._keeps_all:
+                self._vectors.clear()
             self._vectors.append(iterate.value.copy())
-        elif task.last_iterate:
-            self._vectors = [iterate.value.copy()]
         if self._losses:
             with uncounted():
-                self._losses.add(iterate)
+                self._losses.add(iterate, self._yielded_loss)
         work.monitoring += time.perf_counter() - now
 
-    def history(self) -> History | None:
-        if not self._kind:
-            return None
+    def history(self) -> History:
+        task, kept = self._task, self._vectors
         residual, step, seconds, error, passes = np.array(self._records).reshape(-1, 5).T
-        vectors = np.array(self._vectors).reshape(-1, self._task.rows.n_states)
-        measured = None if self._task.reference is None else error
-        return History(
-            residual,
-            step,
-            seconds,
-            vectors if self._kind == "iterates" or self._task.last_iterate else None,
-            measured,
-            passes,
-            self._losses,
-            self._own_loss,
-        )
+        vectors = None if kept is None else np.array(kept).reshape(-1, task.rows.n_states)
+        measured = None if task.reference is None else error
+        return History(residual, step, seconds, vectors, measured, passes, self._losses, self._yielded_loss)

@@ -126,7 +126,7 @@ class GAVI(Method):
                 new, alpha = bound[1](new, w)
             change, size = new.distance_and_size(w)
             # A rule that reads the residual needs the pass of the next backup, which is charged for it.
-            early = backup is standard and task.stop not in (None, "change") and not new.knows_slack
+            early = backup is standard and task.options.stop not in (None, "change") and not new.knows_slack
             if early:
                 with uncounted():
                     _ = new.slack

@@ -74,7 +74,7 @@ class Generator(Method):
                     began = time.perf_counter()
                     with uncounted():
                         iterate = _read(recognised(given, form, self._name), task, old, name)
-                    task.work.monitoring += time.perf_counter() - began
+                    task.options.work.monitoring += time.perf_counter() - began
             except InvalidArgument as cause:
                 if _overflowed(given.q if isinstance(given, QValues) else given, form):
                     raise Stopped(f"diverged: {cause}", old.value, "diverged") from None

@@ -15,6 +15,17 @@ from lpmdp.solvers.engine._method import Iterate, Task
 _MOST_KEPT = 1 << 23  # numbers: beyond so many, the policies that wait are evaluated to free the memory
 
 
+def yielded_loss(iterate: Iterate, optimum: Vector) -> float | None:
+    """The loss of the policy that the method yielded, whose value the iterate is; or None if it is none."""
+    if iterate.policy is None:
+        return None
+    return _loss(iterate.value, optimum) if iterate.evaluated else math.inf
+
+
+def _loss(value: Vector, optimum: Vector) -> float:
+    return float(np.max(optimum - value, initial=0))
+
+
 class Losses:
     """Calling it gives, for each iterate, the most that its policy earns less than the optimum in a state.
 
@@ -30,9 +41,10 @@ class Losses:
         self._losses: list[float] = []
         self._greedy_loss = math.nan
 
-    def add(self, iterate: Iterate) -> None:
-        if iterate.policy is not None:  # whose value the iterate is
-            self._waiting.append(self._loss(iterate.value) if iterate.evaluated else math.inf)
+    def add(self, iterate: Iterate, known: float | None) -> None:
+        """`known` is the iterate's `yielded_loss`."""
+        if known is not None:
+            self._waiting.append(known)
             return
         if not self._rows.hard:
             now = iterate.value - iterate.value[0]
@@ -60,15 +72,12 @@ class Losses:
             if isinstance(record, tuple) and len(record[0]):
                 self._replayed[record[0]] = record[1]
                 try:
-                    self._greedy_loss = self._loss(self._evaluate(policy_of(self._replayed)))
+                    self._greedy_loss = _loss(self._evaluate(policy_of(self._replayed)), self._optimum)
                 except LpmdpError:  # at discount 1 a policy's total may be undefined, or beyond float64
                     self._greedy_loss = math.nan
             self._losses.append(self._greedy_loss if isinstance(record, tuple) else record)
         self._waiting, self._kept = [], 0
         return np.array(self._losses)
-
-    def _loss(self, value: Vector) -> float:
-        return float(np.max(self._optimum - value, initial=0))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The model is not pickled with a result, so the losses are worked out first."""

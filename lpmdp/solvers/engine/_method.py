@@ -8,16 +8,13 @@ from typing import Any, ClassVar, NamedTuple, cast
 import numpy as np
 
 from lpmdp._base.arrays import Indices, Vector
-from lpmdp._base.progress import Report, silent
-from lpmdp._base.work import Work
+from lpmdp._base.progress import silent
 from lpmdp.model import Bellman, HasBackup, Rows
 from lpmdp.operators import Point
 from lpmdp.solvers.engine._certifier import Bounds, Certifier
+from lpmdp.solvers.engine._options import Options
 from lpmdp.solvers.engine._policy import chain_value
 from lpmdp.solvers.engine._tolerance import Tolerance
-
-# A run may stop on a small change between iterates, a small Bellman residual, or a small span of that.
-STOPS = ("change", "residual", "span")
 
 
 @dataclass(eq=False, slots=True)
@@ -27,16 +24,19 @@ class Task:
     mdp: HasBackup  # what users' functions and messages see
     certifier: Certifier
     tolerance: Tolerance
+    options: Options = field(default_factory=Options)
     start: Vector | None = None
-    report: Report = silent
-    resumed: bool = False  # whether `start` is this method's own iterate, which needs no checking
-    stop: str | None = None  # one of STOPS, or None for the method's own rule
     reference: Vector | None = None  # v*, from which the history measures each iterate's error
-    catch_errors: bool = False  # true in an experiment, where an exception in the method only ends the run
-    work: Work = field(default_factory=Work)
+    resumed: bool = False  # whether `start` is this method's own iterate, which needs no checking
     evaluate: Callable[[Any], Vector] = chain_value  # a policy's worth under the criterion, from its backup
-    losses: bool = False  # whether the history is to have the loss of each iterate's policy
-    last_iterate: bool = False  # whether a history without the iterates is to have the last one
+
+    @property
+    def watched(self) -> bool:
+        """Whether anything limits, records, shows or saves the iterates. If not, a method may skip some."""
+        options = self.options
+        return bool(options.max_iterations or options.history or options.checkpoint) or (
+            options.report is not silent
+        )
 
     @property
     def rows(self) -> Bellman:

@@ -1,5 +1,6 @@
 """What the caller asks of a run, in the one form that every criterion takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,11 +11,10 @@ from lpmdp._base.arrays import Vector, as_count
 from lpmdp._base.progress import Report, silent
 from lpmdp._base.work import Work
 from lpmdp.errors import InvalidArgument
-from lpmdp.model import HasBackup
-from lpmdp.solvers.engine._certifier import Certifier
 from lpmdp.solvers.engine._checkpoint import Checkpoint
-from lpmdp.solvers.engine._method import STOPS, Task
-from lpmdp.solvers.engine._tolerance import Tolerance
+
+# A run may stop on a small change between iterates, a small Bellman residual, or a small span of that.
+STOPS = ("change", "residual", "span")
 
 
 @dataclass(eq=False, slots=True)
@@ -29,12 +29,15 @@ class Options:
     checkpoint: Checkpoint | None = None
     targets: NDArray[np.bool_] | None = None  # the states of `until`, which already stay put and earn 0
     relative: bool = False
-    stop: str | None = None
-    reference: Vector | None = None  # v* in the user's signs, if the history is to have the true errors
-    catch_errors: bool = False
+    stop: str | None = None  # one of STOPS, or None for the method's own rule
     work: Work = field(default_factory=Work)
-    losses: bool = False
-    last_iterate: bool = False
+
+    # What only an experiment asks for.
+    catch_errors: bool = False  # an exception in the method ends the run, and is reported as its cause
+    strict_limit: bool = False  # at its limit a run has failed unless it meets `stop`, whatever its bounds
+    reference: Vector | None = None  # v* in the user's signs, from which the history measures errors
+    losses: bool = False  # the history has the loss of each iterate's policy
+    last_iterate: bool = False  # a history without the iterates has the last one
 
     def __post_init__(self) -> None:
         if self.history not in (False, True, "iterates"):
@@ -48,25 +51,9 @@ class Options:
         if self.max_iterations is not None:
             self.max_iterations = as_count(self.max_iterations, "max_iterations")
 
-    def task(
-        self,
-        mdp: HasBackup,
-        certifier: Certifier,
-        tolerance: Tolerance,
-        start: Vector | None,
-        reference: Vector | None,
-    ) -> Task:
-        """The run that these options ask for. `start` and `reference` are for the certifier's rows."""
-        return Task(
-            mdp,
-            certifier,
-            tolerance,
-            start,
-            self.report,
-            stop=self.stop,
-            reference=reference,
-            catch_errors=self.catch_errors,
-            work=self.work,
-            losses=self.losses,
-            last_iterate=self.last_iterate,
+    def vectors(self, convert: Callable[[Any, str], Vector]) -> tuple[Vector | None, Vector | None]:
+        """The start and the reference for a `Task`. ``convert(given, name)`` checks and converts each."""
+        return (
+            None if self.start is None else convert(self.start, "start"),
+            None if self.reference is None else convert(self.reference, "the reference"),
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Vector
 from lpmdp._base.display import Table, best, counted, preview
-from lpmdp._base.results import Result
+from lpmdp._base.results import Result, deferred
 from lpmdp.model import Captions
 
 
@@ -50,7 +50,7 @@ class History(Result):
     error: Vector | None = None
     passes: Vector | None = None
     _losses: Callable[[], Vector] | None = None
-    _own_loss: float | None = None  # of the last iterate, if that was a policy
+    _yielded_loss: float | None = None  # of the last iterate, if that was a policy
 
     _derived = ("loss",)
     _optional = ("iterates", "error", "passes", "loss")
@@ -128,9 +128,9 @@ class Solution(Result):
 
     value: Vector
     policy: Any
-    lower: Vector
-    upper: Vector
-    states: NDArray[Any]
+    lower: Vector = deferred()
+    upper: Vector = deferred()
+    states: NDArray[Any] = deferred()
     iterations: int
     converged: bool
     method: str
@@ -140,7 +140,7 @@ class Solution(Result):
     history: History | None = None
     occupation: Vector | None = None
     pivots: int | None = None
-    tolerance: Vector = field(default_factory=lambda: np.empty(0))
+    tolerance: Vector = deferred(default=())
     relative: bool = False
     status: str = ""
     passes: float = 0.0

@@ -25,13 +25,13 @@ class Stopping:
     the small values, statewise bounds are found once, and the method goes on until it is inside them.
     """
 
-    def __init__(self, task: Task, method: Method, max_iterations: int | None) -> None:
+    def __init__(self, task: Task, method: Method) -> None:
         self._task, self._certifier, self._tolerance = task, task.certifier, task.tolerance
-        self._method, self._rule = method, task.stop or method._stop
+        self._method, self._rule = method, task.options.stop or method._stop
         self.ended_after: int | None = None  # the driver sets it if the method's iterates run out
         # Value iteration gains a factor of e in each horizon, so no sound method needs as many as this.
         enough = math.ceil((1000 if task.tolerance.relative else 200) * task.certifier.horizon) + 1000
-        self._limit = max_iterations or min(enough, _MOST_ITERATIONS)
+        self._limit = task.options.max_iterations or min(enough, _MOST_ITERATIONS)
         self._next_look, self._wait = 0, 1
         self._best, self._idle = math.inf, 0
         self._statewise: StatewiseWait | None = None
@@ -81,15 +81,15 @@ class Stopping:
         return Verdict(bounds, loosened(self._task, bounds), failure or self._stalled())
 
     def _at_limit(self, count: int, iterate: Iterate) -> Verdict:
-        """Good bounds make up for a limit, except in an experiment, where the count is the result.
+        """A run at its limit has converged if its bounds are good, unless the limit is strict.
 
-        There a run that has not met the common rule would seem to have needed only as many iterations.
+        It is strict in an experiment, where a run that was cut short must not seem to have needed no more.
         """
         failure = f"stopped at its limit of {count:,} iterations; raise max_iterations, or try another method"
         verdict = self.final(iterate, failure)
-        if verdict.failure or not self._task.catch_errors or self._rule == "span":
+        if verdict.failure or not self._task.options.strict_limit or self._rule == "span":
             return verdict
-        # The residual is asked under either rule, for policy iteration ends on a large change.
+        # A small residual meets either rule, since policy iteration ends on a large change.
         change = iterate.residual if self._rule == "change" else math.inf
         progress = min(change, self._residual(iterate, "residual"))
         enough = self._certifier.threshold(self._tolerance.target(iterate.size, iterate.value))
@@ -121,7 +121,7 @@ class Stopping:
         began, rows = time.perf_counter(), self._task.rows
         low, high = extremes((iterate.point or Point(rows, iterate.value)).tightest()[0])
         low, high = rows.comm.min(low), rows.comm.max(high)
-        self._task.work.monitoring += time.perf_counter() - began
+        self._task.options.work.monitoring += time.perf_counter() - began
         return (high - low) / 2 if rule == "span" and rows.discount < 1 else max(-low, high)
 
     def _judge(self, iterate: Iterate, patient: bool) -> Verdict | None:

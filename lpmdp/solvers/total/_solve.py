@@ -1,6 +1,7 @@
 """The total reward: reduce the model to a stochastic shortest path problem, and map the answer back."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -64,13 +65,8 @@ class TotalReward(IterativeCriterion[Solution]):
         reduction, options = self._reduction, self.options
         form, rows, shown = self.form_of(method)(method, reduction)
         tolerance = Tolerance(options.epsilon, reduction.own_steps, options.relative)
-        start, reference = (
-            None if given is None else _by_node(reduction, given, name)
-            for given, name in ((options.start, "start"), (options.reference, "the reference"))
-        )
-        return form, options.task(
-            shown, Total(rows, reduction.problem, tolerance), tolerance, start, reference
-        )
+        vectors = options.vectors(partial(_by_node, reduction))
+        return form, Task(shown, Total(rows, reduction.problem, tolerance), tolerance, options, *vectors)
 
     def evaluate(self, policy: Rows) -> Vector:
         return chain_total(self._reduction.model(named=False), policy, None)

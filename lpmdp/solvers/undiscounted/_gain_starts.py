@@ -14,7 +14,7 @@ from lpmdp.linalg import without_loops
 from lpmdp.model import Rows
 from lpmdp.operators import least_by_state
 from lpmdp.solvers.discounted import Auto, Discounted
-from lpmdp.solvers.engine import Task, Tolerance, drive, last_of
+from lpmdp.solvers.engine import Options, Task, Tolerance, drive, last_of
 from lpmdp.solvers.undiscounted._arithmetic import merged_columns, rows_among, slacks
 from lpmdp.solvers.undiscounted._gains import SINGULAR, PolicyGain, greatest_in_each, improvements, settled
 from lpmdp.solvers.undiscounted._shortest_path import ShortestPathProblem
@@ -27,9 +27,10 @@ def discounted_starts(rows: Rows) -> Iterator[Indices]:
     """Policies from discounts ever nearer 1. The first is seldom more than a step from the best."""
     for horizon in (1e3, 1e6, 1e9):
         discounted = replace(rows, discount=1 - 1 / horizon)
-        task = Task(None, Discounted(discounted), Tolerance(None, discounted, statewise=False))  # type: ignore[arg-type]
+        tolerance = Tolerance(None, discounted, statewise=False)
+        task = Task(None, Discounted(discounted), tolerance, Options(max_iterations=_ITERATIONS))  # type: ignore[arg-type]
         with suppress(SolverError):
-            bounds = drive(Auto(), task, _ITERATIONS).verdict.bounds
+            bounds = drive(Auto(), task).verdict.bounds
             yield bounds.choice
             yield _toward_best_states(rows, bounds.centre, bounds.choice)
 

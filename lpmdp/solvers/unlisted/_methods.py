@@ -159,9 +159,8 @@ def _without_policies(task: Task) -> Iterator[Iterate]:
     start = task.start
     if start is not None:  # the constant that takes it to the boundary of V
         start = start - Point(task.rows, start).least_slack() * task.certifier.horizon
-    return GAVI(Standard(), Anderson())._iterates(
-        replace(task, start=start, resumed=True, stop=task.stop or "span")
-    )
+    options = replace(task.options, stop=task.options.stop or "span")
+    return GAVI(Standard(), Anderson())._iterates(replace(task, options=options, start=start, resumed=True))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
-from lpmdp._base.arrays import Vector
+from lpmdp._base.arrays import Vector, read_only
 from lpmdp.errors import InvalidArgument
 from lpmdp.model import Bellman, HasRows, RobustRows, SoftRows, backup_form, require
 from lpmdp.solvers.discounted import (
@@ -62,9 +62,10 @@ class DiscountedBackup(DiscountedReward):
         form, centre = backup_form(self.model), outcome.verdict.bounds.centre
         concluded = partial(conclude, self.model, method._name, outcome)
         if isinstance(rows := form.rows, SoftRows):
-            return concluded(SoftSolution, probabilities=form.pairs_out(rows.greedy(centre).probabilities))
+            chances = read_only(form.pairs_out(rows.greedy(centre).probabilities))
+            return concluded(SoftSolution, probabilities=chances)
         return (
-            concluded(RobustSolution, _form=form, _values=centre)
+            concluded(RobustSolution, _form=form, _values=read_only(centre))
             if isinstance(rows, RobustRows)
             else concluded()
         )
