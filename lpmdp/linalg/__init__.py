@@ -16,7 +16,7 @@ from lpmdp.linalg._elimination import Budget, solve_equations
 from lpmdp.linalg._equations import Equations, Slacks, without_rows
 from lpmdp.linalg._jumps import EMPTY, STOP, jumps_between, without_loops
 from lpmdp.linalg._kernels import extremes
-from lpmdp.linalg._krylov import midrange, sweeps
+from lpmdp.linalg._krylov import largest, midrange, sweeps
 from lpmdp.linalg._matrix_free import MatrixFreeChain
 from lpmdp.linalg._preconditioner import SMALL
 from lpmdp.linalg._refinement import solve_chain, solve_transposed
@@ -40,6 +40,7 @@ __all__ = [
     "compensated_residual",
     "extremes",
     "jumps_between",
+    "largest",
     "midrange",
     "reduce_states",
     "row_dot",

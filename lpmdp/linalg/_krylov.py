@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from lpmdp._base.arrays import Vector
-from lpmdp._base.communicator import Communicator
+from lpmdp._base.communicator import SERIAL, Communicator
 from lpmdp._base.jit import kernel, vector_kernel
 from lpmdp.linalg._kernels import extremes
 
@@ -72,10 +72,10 @@ def midrange(chain: Products, vector: Vector) -> tuple[float, float]:
     return (low + high) / 2, (high - low) / 2
 
 
-def largest(chain: Products, vector: Vector) -> float:
+def largest(vector: Vector, comm: Communicator = SERIAL) -> float:
     """The maximum norm, which is infinite if an entry is NaN."""
     low, high = extremes(vector)
-    return chain.comm.max(max(0.0, -low, high))
+    return comm.max(max(0.0, -low, high))
 
 
 def sweeps(chain: Products, b: Vector, goal: float, most: int | None = None) -> tuple[Vector, bool]:
@@ -109,7 +109,7 @@ def bicgstab(
 
     Nothing guarantees that it converges. After a breakdown the result is whatever had been reached.
     """
-    unit = largest(chain, b) or 1.0  # in these units no product overflows or vanishes
+    unit = largest(b, chain.comm) or 1.0  # in these units no product overflows or vanishes
     x, r = np.zeros(len(b)), b / unit
     p, shadow, comm = r.copy(), _shadow(r), chain.comm
 

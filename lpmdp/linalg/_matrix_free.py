@@ -43,12 +43,12 @@ class MatrixFreeChain:
         BiCGStab is preconditioned by the first terms of the series for the inverse. Each failure doubles
         their number, which in the end makes them the inverse itself.
         """
-        x, left, terms = np.zeros(len(b)), largest(self, b), 1
+        x, left, terms = np.zeros(len(b)), largest(b), 1
         while left > goal:
             step = bicgstab(self, partial(self._series, terms), b, goal, _PRODUCTS)[0]
             rest = self.product(-1.0, self.discount, step)
             rest += b
-            if not (now := largest(self, rest)) <= max(goal, left / 10):
+            if not (now := largest(rest)) <= max(goal, left / 10):
                 terms *= 2
             if now < left:
                 x += step

@@ -46,9 +46,9 @@ def refined_solution(
     x = np.zeros(len(rhs)) if start is None else start
     while True:
         step = _correction(solver, _residual(chain, rhs, x))
-        x, moved = x + step, largest(chain, step)
+        x, moved = x + step, largest(step, chain.comm)
         # The next step would shrink as this one did. If that is below rounding, it need not be taken.
-        if moved >= last or moved * (moved / last or 1.0) <= EPS * largest(chain, x):
+        if moved >= last or moved * (moved / last or 1.0) <= EPS * largest(x, chain.comm):
             return _refined_by_scale(solver, rhs, x, negligible) if statewise else x
         last = moved
 
@@ -67,7 +67,7 @@ def _residual(chain: Chain, rhs: Vector, x: Vector) -> Vector:
 
 def _correction(solver: ChainSolver, residual: Vector) -> Vector:
     """The step that removes most of the residual. Scaling by a power of two keeps a tiny one normal."""
-    size = largest(solver.chain, residual)
+    size = largest(residual, solver.chain.comm)
     fraction, exponent = np.frexp(size)
     return np.ldexp(solver.solve(np.ldexp(residual, -exponent), _REDUCTION * fraction), exponent)
 
@@ -80,7 +80,7 @@ def _refined_by_scale(solver: ChainSolver, rhs: Vector, x: Vector, negligible: f
         residual = _residual(chain, rhs, x)
         terms = chain.product(1.0, chain.discount, np.abs(x))
         residual[np.abs(residual) <= np.maximum(EPS * terms, least)] = 0
-        if not (size := largest(chain, residual)):
+        if not (size := largest(residual, chain.comm)):
             break
         best, idle = (size, 0) if size < best / 2 else (best, idle + 1)
         x = x + _correction(solver, residual)

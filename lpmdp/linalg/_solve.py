@@ -72,7 +72,7 @@ class ChainSolver:
 
     def solve(self, b: Vector, goal: float) -> Vector:
         """An x at which no entry of ``b - (I - λP) x`` exceeds `goal`."""
-        chain, x, left = self.chain, np.zeros(len(b)), largest(self.chain, b)
+        chain, x, left = self.chain, np.zeros(len(b)), largest(b, self.chain.comm)
         # Factors of an earlier policy get about as many products as the last solve needed.
         patience, self.products, failures = 2 * self.products + _RENEWAL, 0, 0
         while left > goal:
@@ -84,7 +84,7 @@ class ChainSolver:
                 count_entries(used * chain.size)  # it costs about one product each time
             rest = b - chain.product(1.0, -chain.discount, step)
             renewed = used > _SLOW and not (self._looked or self._fill) and self._try_blocks()
-            if (now := largest(chain, rest)) < left:
+            if (now := largest(rest, chain.comm)) < left:
                 x += step
                 b, left, gained = rest, now, now <= left / 10
                 if left <= goal or (gained and self.products < self._break_even):
@@ -103,5 +103,5 @@ class ChainSolver:
             else:
                 step = sweeps(chain, b, goal, _PRODUCTS << failures)[0]
                 x, b = x + step, b - chain.product(1.0, -chain.discount, step)
-                left = largest(chain, b)
+                left = largest(b, chain.comm)
         return x

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from lpmdp._base.arrays import Matrix, Vector
 from lpmdp._base.work import count_entries
 from lpmdp.errors import SolverError
-from lpmdp.linalg import Chain, ChainSolver, MatrixFreeChain, extremes, sweeps
+from lpmdp.linalg import Chain, ChainSolver, MatrixFreeChain, largest, sweeps
 from lpmdp.model import Bellman, Rows
 from lpmdp.solvers.engine import chain_value, policy_iteration
 
@@ -32,13 +32,13 @@ class Evaluation:
             return (chain := policy.tangent(v)).transitions, chain.q_values(v) - v
 
         def step(linear: tuple[Matrix, Vector], v: Vector) -> Vector:
-            return v + self.correction(*linear, max(goal, policy.noise(_largest(v)) / 16))
+            return v + self.correction(*linear, max(goal, policy.noise(largest(v)) / 16))
 
         def better(_: object, v: Vector) -> tuple[Matrix, Vector] | None:
             if policy.linear:
                 return None
             linear = linearised(v)
-            return linear if _largest(linear[1]) > 2 * max(goal, policy.noise(_largest(v))) else None
+            return linear if largest(linear[1]) > 2 * max(goal, policy.noise(largest(v))) else None
 
         steps = policy_iteration(linearised(v), step, better, v, key=None)
         for _, value in islice(steps, _MOST_STEPS):
@@ -76,10 +76,5 @@ def policy_value(policy: Bellman) -> Vector:
         return chain_value(policy)
     evaluate, v = Evaluation(policy.discount), np.zeros(policy.n_states)
     for share in (1e-8, 1e-16):  # the first round finds how large the values are, and so what is rounding
-        v = evaluate(policy, v, share * _largest(policy.rewards))
+        v = evaluate(policy, v, share * largest(policy.rewards))
     return v
-
-
-def _largest(vector: Vector) -> float:
-    low, high = extremes(vector)
-    return max(-low, high)
