@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from lpmdp._base.arrays import Vector
 from lpmdp._base.results import Result
 from lpmdp.errors import InvalidArgument
-from lpmdp.model import MDP, HasBackup, HasRows, Rows, backup_form, chain_model, pose, require, standard_form
+from lpmdp.model import MDP, HasBackup, HasRows, Rows, backup_form, chain_model, pose, require
 from lpmdp.solvers.engine import chain_value
 from lpmdp.solvers.total import chain_total
 from lpmdp.solvers.unlisted import policy_value
@@ -69,6 +69,6 @@ def evaluate(
         return form.values_out(policy_value(chain))
     assert isinstance(chain, Rows)
     posed = pose(chain_model(mdp, chain), until, terminal)
-    chain = standard_form(posed.mdp).rows
+    chain = posed.form.rows
     values = chain_total(posed.mdp, chain, posed.targets) if mdp.discount == 1 else chain_value(chain)
     return posed.values_out(form.values_out(values))

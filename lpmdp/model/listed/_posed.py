@@ -39,6 +39,11 @@ class Posed:
     idle: Mask | None = None  # the user's pairs whose state is lost
 
     @property
+    def form(self) -> StandardForm:
+        """The form in which solvers see `mdp`."""
+        return self.mdp._rows()
+
+    @property
     def changed(self) -> bool:
         """Whether results need to be mapped back."""
         return self.known is not None
@@ -47,7 +52,7 @@ class Posed:
         """A caller's starting values, which may be an earlier solution with its infinities."""
         if start is None or not self.changed:
             return start
-        values = standard_form(self.mdp).by_state(start, "start", infinite=True)
+        values = self.form.by_state(start, "start", infinite=True)
         if not np.isscalar(start):
             values[: len(self.lost)][self.lost] = 0
         return values

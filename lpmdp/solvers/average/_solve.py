@@ -116,7 +116,7 @@ class AverageReward(IterativeCriterion[AverageSolution]):
 
     def pose(self, method: Method) -> tuple[Method, Task]:
         posed, options, form = self._posed, self.options, self.form_of(method)(method)
-        own = standard_form(posed.mdp)
+        own = posed.form
         rows = Rows(sp.csr_array(own.rows.transitions), own.rows.rewards, own.rows.starts, 1.0)
         shown = posed.mdp if isinstance(form, Howard) else with_rows(posed.mdp, rows)
         vectors = options.vectors(lambda given, name: own.values_in(posed.start_in(given), name))
@@ -127,7 +127,7 @@ class AverageReward(IterativeCriterion[AverageSolution]):
         return PolicyGain(policy, policy.starts[:-1]).gain
 
     def report(self, method: Method, task: Task, outcome: Outcome) -> AverageSolution:
-        posed, form, certifier = self._posed, standard_form(self._posed.mdp), task.certifier
+        posed, form, certifier = self._posed, self._posed.form, task.certifier
         assert isinstance(certifier, GainCertifier) and certifier.best and certifier.policy
         best, (bounds, allowed, failure) = certifier.best, outcome.verdict
         lower, upper = map(posed.values_out, form.bounds_out(best.lower, best.upper))
