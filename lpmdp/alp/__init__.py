@@ -7,7 +7,7 @@ from lpmdp.alp._solve import approximate
 from lpmdp.alp.factored._result import FactoredApproximation
 from lpmdp.alp.program._fit import best_fit
 from lpmdp.alp.results._approximation import Accuracy, Approximation
-from lpmdp.alp.results._implicit import ImplicitApproximation, Violations
+from lpmdp.alp.sampled._result import ImplicitApproximation, Violations
 
 __all__ = [
     "Accuracy",

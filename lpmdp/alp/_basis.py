@@ -1,6 +1,6 @@
 """A basis that is a function of arrays of states."""
 
-from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,7 @@ import scipy.sparse as sp
 
 from lpmdp._base.arrays import Indices, Matrix, as_floats
 from lpmdp.errors import InvalidArgument
-
-_BATCH = 2**14  # states, so that memory does not grow with their number
-
-
-def batches(states: Indices) -> Iterator[Indices]:
-    return (states[first : first + _BATCH] for first in range(0, len(states), _BATCH))
+from lpmdp.model import batches, name_state
 
 
 class Basis:
@@ -22,8 +17,8 @@ class Basis:
     def __init__(self, function: Any, samples: Indices) -> None:
         if not callable(function):
             raise InvalidArgument(
-                "on a model that is not listed, the basis must be a function from states (n, d) to numbers "
-                "(n, K), such as lpmdp.bases.polynomial(model, 2)"
+                "on an implicit model, the basis must be a function from states (n, d) to numbers (n, K), "
+                "such as lpmdp.bases.polynomial(model, 2)"
             )
         # Some ready bases take their centres or their groups from the sample.
         self.function = function._placed(samples) if hasattr(function, "_placed") else function
@@ -43,16 +38,15 @@ class Basis:
         self._count = table.shape[1]
         if not np.isfinite(table.data if sp.issparse(table) else table).all():
             state = states[np.argmin(np.isfinite(table @ np.full(self._count, 1 / self._count)))]
-            raise InvalidArgument(f"the basis must be finite, but is not in state {tuple(state.tolist())}")
+            raise InvalidArgument(f"the basis must be finite, but is not in {name_state(state)}")
         return table
 
     def table(self, states: Indices) -> Matrix:
         """The same for very many states, of which the function never gets more than a batch."""
-        parts = map(self, batches(states))
-        if sp.issparse(first := next(parts)):
-            return sp.vstack([first, *parts], format="csr")
-        table = np.empty((len(states), self._count))
-        table[:_BATCH] = first
-        for n, part in enumerate(parts, 1):
-            table[n * _BATCH : (n + 1) * _BATCH] = part
+        parts = ((first, self(batch)) for first, batch in batches(states))
+        if sp.issparse(head := next(parts)[1]):
+            return sp.vstack([head, *(part for _, part in parts)], format="csr")
+        table = np.empty((len(states), head.shape[1]))
+        for first, part in chain([(0, head)], parts):
+            table[first : first + len(part)] = part
         return table

@@ -16,7 +16,7 @@ _NAMES = ("discounted", "total", "average")
 
 
 @dataclass(frozen=True, eq=False)
-class Criterion:
+class CriterionSpec:
     """`until` and `terminal` are as the caller gave them, since their form depends on the kind of model."""
 
     name: str  # "discounted", "total", "average" or "horizon"
@@ -28,7 +28,7 @@ class Criterion:
     @staticmethod
     def of(
         discount: float, name: Any, until: Any = None, terminal: Any = None, horizon: Any = None
-    ) -> Criterion:
+    ) -> CriterionSpec:
         """From the model's discount and a caller's arguments."""
         if not isinstance(name, str) or name not in _NAMES:
             raise InvalidArgument(
@@ -39,14 +39,14 @@ class Criterion:
                 raise InvalidArgument(
                     "the long-run average has no end, so leave out until, terminal and horizon"
                 )
-            return Criterion(name, 1.0)
+            return CriterionSpec(name, 1.0)
         if name == "total" and discount < 1:
             raise InvalidArgument(f"the total reward needs a model with discount 1, not {discount:.15g}")
         if horizon is None:
-            return Criterion("total" if discount == 1 else "discounted", discount, until, terminal)
+            return CriterionSpec("total" if discount == 1 else "discounted", discount, until, terminal)
         if until is not None:
             raise InvalidArgument("give until or a horizon, not both")
-        return Criterion("horizon", discount, None, terminal, as_count(horizon, "horizon"))
+        return CriterionSpec("horizon", discount, None, terminal, as_count(horizon, "horizon"))
 
     @property
     def periods(self) -> int:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector, as_count, as_positive
 from lpmdp._base.display import counted
 from lpmdp._base.progress import Report, status
+from lpmdp.alp._posing import criterion_of, solved
 from lpmdp.alp._ties import first_of_each, greedy_rows
-from lpmdp.alp.problems._posing import criterion_of, solved
 from lpmdp.alp.problems._problem import Answer, Problem
 from lpmdp.alp.program._bounds import checked
 from lpmdp.alp.program._conditioning import absolute_product, changed, changes_of_basis, compact, dense
@@ -89,7 +89,7 @@ def fitted_value_iteration(
 
     Parameters
     ----------
-    mdp : MDP or ImplicitMDP
+    mdp : MDP, ImplicitMDP, FactoredMDP or CoupledMDP
         With a discount below 1.
     basis, weights, samples, seed, resample, until, terminal, progress
         As for `approximate`. With `samples` on a listed model, the fit is to those, by their frequencies.
@@ -158,7 +158,7 @@ def least_squares_policy_iteration(
 
     Parameters
     ----------
-    mdp : MDP or ImplicitMDP
+    mdp : MDP, ImplicitMDP, FactoredMDP or CoupledMDP
         With a discount below 1.
     basis, weights, samples, seed, resample, until, terminal, progress
         As for `fitted_value_iteration`.

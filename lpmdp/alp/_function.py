@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from itertools import chain
 from numbers import Integral
@@ -17,12 +17,12 @@ from lpmdp._base.display import Table, preview
 from lpmdp._base.progress import status
 from lpmdp._base.results import Result
 from lpmdp.alp._basis import Basis
-from lpmdp.alp._criterion import Criterion
+from lpmdp.alp._criterion import CriterionSpec
 from lpmdp.alp._solve import linear_program
 from lpmdp.alp._ties import tie_margin, tied
-from lpmdp.alp.problems._sampled import Sampled
 from lpmdp.alp.results._common import choices_made
-from lpmdp.alp.results._lookahead import combined
+from lpmdp.alp.sampled._lookahead import combined
+from lpmdp.alp.sampled._problem import Sampled
 from lpmdp.errors import InvalidArgument, InvalidModel
 from lpmdp.formulations import Variant, distribution, require_discounting
 from lpmdp.model import SUM_TOLERANCE, Pairs, Step, checked_discount, checked_outcomes, choices, sign_of
@@ -107,9 +107,9 @@ class FunctionApproximation(Result):
         hashable
             The action's name.
         """
-        # For one state, the way of an implicit model, action by action on arrays, is five times as slow.
+        # For one state, `Lookahead` and its search for repeated successors take twice as long.
         model = _Numbered(self._step, _checked_samples([state]), self.sense)
-        pairs = model.pairs(model.given)
+        pairs = next(model.pairs(model.given))
         later = combined(_evaluated(self._basis, model.names), self.coefficients, self._coefficient_terms)
         terms = self.discount * pairs.probabilities * np.array(later)[:, pairs.successors[:, 0]]
         ahead, error = np.add.reduceat(terms, pairs.widths.cumsum() - pairs.widths, axis=1)
@@ -193,7 +193,9 @@ def approximate_from_function(
         report(f"expanding {len(listed):,} samples")
         model = _Numbered(step, listed, sense)
         columns = Basis(lambda states: _evaluated(basis, [model.names[i] for i in states[:, 0]]), model.given)
-        problem = Sampled(model, columns, model.given, shares, None, Criterion("discounted", discount))
+        problem = Sampled(
+            None, model, columns, model.given, shares, None, CriterionSpec("discounted", discount)
+        )
         answer = linear_program(
             problem, Variant(samples=model.given, slack_budget=slack_budget), False, report
         )
@@ -270,8 +272,8 @@ class _Numbered:
             raise InvalidModel(f"state {state!r} has no available action")
         return found
 
-    def pairs(self, states: Indices) -> Pairs:
-        """As `ImplicitDynamics.pairs`."""
+    def pairs(self, states: Indices) -> Iterator[Pairs]:
+        """As `UnlistedDynamics.pairs`."""
         found = [
             (owner, action, choice.reward, len(choice.chances), choice.chances, choice.successors)
             for owner, state in enumerate(states[:, 0].tolist())
@@ -279,7 +281,7 @@ class _Numbered:
         ]
         *by_pair, chances, successors = zip(*found, strict=True)
         by_outcome = np.array([*chain(*chances)]), np.array([*chain(*successors)])[:, None]
-        return Pairs._make([*map(np.array, by_pair), *by_outcome])
+        yield Pairs._make([*map(np.array, by_pair), *by_outcome])
 
 
 class _Choice(NamedTuple):

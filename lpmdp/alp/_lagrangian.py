@@ -67,14 +67,14 @@ class LagrangianBound(Result):
 
         Parameters
         ----------
-        states : (n, parts) array of int
+        states : (n, parts) array of positions or names
 
         Returns
         -------
         (n,) array
         """
         stack = self._policy.stack
-        own = self._values[stack.states_in(states, "states") + stack.offsets].sum(axis=1)
+        own = self._values[stack.states_in(states, "states", empty=True) + stack.offsets].sum(axis=1)
         return stack.sign * (own + self.prices @ self.budget / (1 - self.discount))
 
     def policy(self, states: ArrayLike) -> NDArray[Any]:
@@ -86,7 +86,7 @@ class LagrangianBound(Result):
 
         Parameters
         ----------
-        states : (n, parts) array of int
+        states : (n, parts) array of positions or names
 
         Returns
         -------
@@ -204,10 +204,9 @@ def _relaxed(mdp: MDP, stack: Stack, starts: Indices, progress: bool) -> tuple[f
 
 
 def _notice_forced_excess(stack: Stack) -> None:
-    starts = stack.rows.starts[:-1]
     # Each part in the state where it must use most, and in that where it can use least.
-    most = np.maximum.reduceat(np.minimum.reduceat(stack.usage, starts), stack.offsets).sum(axis=0)
-    least = np.minimum.reduceat(np.maximum.reduceat(stack.usage, starts), stack.offsets).sum(axis=0)
+    most = np.maximum.reduceat(stack.usage_range[0], stack.offsets).sum(axis=0)
+    least = np.minimum.reduceat(stack.usage_range[1], stack.offsets).sum(axis=0)
     floor, ceiling = stack.limits(np.maximum(np.abs(most), np.abs(least)))
     for resource in np.flatnonzero((most > ceiling) | (least < floor))[:1]:
         notice(

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpmdp._base.progress import Report, status
+from lpmdp.alp._posing import criterion_of, solved
 from lpmdp.alp.factored._solve import approximate_factored, require_plain
-from lpmdp.alp.problems._posing import criterion_of, solved
 from lpmdp.alp.problems._problem import Answer, Problem
 from lpmdp.alp.program._bounds import checked
 from lpmdp.alp.program._explain import solve_or_explain
@@ -43,21 +43,23 @@ def approximate(
     weighted 1-norm. HiGHS gets only the rows that turn out to matter, and the answer is then checked against
     all of them. A model that is not listed has only the constraints of its `samples`.
 
-    A `FactoredMDP` has every constraint, since variable elimination finds the violated ones. Its basis is a
-    list of `Factor`, to which the constant is added. Its weights are a list with the weights of each
-    variable's values, and a state's weight is their product. It also takes `criterion` and `progress`.
+    On a `FactoredMDP` or `CoupledMDP` the basis may be a list of `Factor`, to which the constant is added.
+    Its expectations need no list of successors, as those of a function do. Without `samples` a `FactoredMDP`
+    has every constraint, since variable elimination finds the violated ones, but no other variant.
 
     Parameters
     ----------
-    mdp : MDP, ImplicitMDP or FactoredMDP
-    basis : (S, K) array, sparse matrix or DataFrame; or a function from states (n, d) to (n, K)
+    mdp : MDP, ImplicitMDP, FactoredMDP or CoupledMDP
+    basis : (S, K) array, sparse matrix or DataFrame; a function from states (n, d) to (n, K); or Factors
         An implicit model needs a function, which on a listed model gets the features. Columns may be
         dependent and of any scale. `lpmdp.bases` has ready ones.
-    weights : (S,) array, Series or mapping; on an implicit model, an entry for each sample; optional
+    weights : (S,) array, Series or mapping; on a model that is not listed, one for each sample; optional
         How much each state matters. They may be zero, are divided by their sum, and are even by default.
+        On a factored or coupled model whose samples are not listed, they are a list with the weights of each
+        variable's or part's values, and a state's weight is their product.
     samples : int or list of states; on an implicit model, an (n, d) array, which is required
         Keep the constraints of only some states: this many, drawn by the weights with `seed`, or those
-        listed, by position or by name. On an implicit model a state that is repeated has more weight.
+        listed, by position or by name. If the model is not listed, a state that is repeated has more weight.
     seed : int or None
         The seed for drawing `samples`, and for `resample`.
     slack_budget : float
@@ -69,14 +71,14 @@ def approximate(
         Iterate the inequality: ``v >= T v_1``, ``v_1 >= T v_2`` and so on back to v, with this many vectors
         of the span. The result is no worse than at depth 1, and as much of a bound.
     resample : int
-        On an implicit model, this many times: add as many states as `samples` has, drawn from those that the
-        greedy policy visits, and solve again. They count in the objective too.
+        On a model that is not listed, this many times: add as many states as `samples` has, drawn from those
+        that the greedy policy visits, and solve again. They count in the objective too.
     criterion : "discounted", "total" or "average"
         The first is the total reward if the discount is 1. "average" ignores the discount, and minimises the
         gain g subject to ``g + v >= Tv``. Many v may attain it, and the weights choose among them.
-    until : as for `solve`; on an implicit model, a function from states (n, d) to n booleans; optional
+    until : as for `solve`; if the model is not listed, a function from states to booleans; optional
         Count rewards only until one of these states is reached.
-    terminal : as for `solve`; on an implicit model, a number or a function of states; optional
+    terminal : as for `solve`; if the model is not listed, a number or a function of states; optional
         The value of arriving in a state of `until`, or of being in a state at the horizon. By default 0.
     horizon : int, optional
         Count this many rewards. Each period has its own coefficients, and the weights are for the first.
@@ -112,9 +114,9 @@ def approximate(
     """
     chosen, goal = Variant(**variant), criterion_of(mdp, "approximate", criterion, until, terminal, horizon)
     with status("approximate", progress) as report:
-        if isinstance(mdp, FactoredMDP):
+        if isinstance(mdp, FactoredMDP) and chosen.samples is None:
             require_plain(chosen, goal, resample, reference)
-            return approximate_factored(mdp._outcomes(), basis, weights, goal, report)
+            return approximate_factored(mdp, basis, weights, goal, report)
         method = partial(linear_program, variant=chosen, reference=reference, report=report)
         return solved(method, mdp, basis, weights, chosen, goal, resample, report)
 
@@ -140,7 +142,7 @@ def linear_program(problem: Problem, variant: Variant, reference: bool, report: 
         value=found.value,
         rounding=_TIGHT * found.solved.tolerance * found.terms,
         checked=checked(complete, found.value, found.noise * found.terms, most),
-        coefficients=found.coefficients[: problem.criterion.periods],
+        coefficients=found.coefficients,
         coefficient_terms=found.coefficient_terms,
         rounds=found.solved.rounds,
         rows=found.solved.rows,

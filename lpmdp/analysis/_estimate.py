@@ -159,7 +159,7 @@ def _lengths(criterion: str, discount: float, steps: int | None, warmup: int | N
     return most if steps is None else min(count, most), 0
 
 
-def _starts(model: Any, dynamics: Dynamics, start: Any, runs: int, rng: np.random.Generator) -> Indices:
+def _starts(model: Any, dynamics: Any, start: Any, runs: int, rng: np.random.Generator) -> Indices:
     if not isinstance(model, MDP):
         if start is None:
             raise InvalidArgument("this model's states are not listed, so estimate needs a start")

@@ -9,9 +9,13 @@ from lpmdp.model._abilities import (
 from lpmdp.model._dynamics import (
     Dynamics as Dynamics,
     Move as Move,
+    Pairs as Pairs,
     Rule as Rule,
+    UnlistedDynamics as UnlistedDynamics,
     as_states as as_states,
+    batches as batches,
     distinct_states as distinct_states,
+    name_state as name_state,
 )
 from lpmdp.model.builders._arrays import LAYOUTS as LAYOUTS, spelled_layout as spelled_layout
 from lpmdp.model.builders._function import (
@@ -45,7 +49,7 @@ from lpmdp.model.factored._model import FactoredMDP
 from lpmdp.model.factored._structure import Structure as Structure
 from lpmdp.model.form._form import Form as Form, StandardForm as StandardForm
 from lpmdp.model.form._fractions import ExactRow as ExactRow, ExactRows as ExactRows
-from lpmdp.model.implicit._functions import ImplicitDynamics as ImplicitDynamics, Pairs as Pairs
+from lpmdp.model.implicit._functions import ImplicitDynamics as ImplicitDynamics
 from lpmdp.model.implicit._model import ImplicitMDP
 from lpmdp.model.labels._captions import Captions as Captions
 from lpmdp.model.labels._labels import is_labelled as is_labelled
@@ -66,6 +70,7 @@ from lpmdp.model.listed._posed import (
 )
 from lpmdp.model.listed._tables import in_column_order as in_column_order, in_state_order as in_state_order
 from lpmdp.model.listed._targets import state_set as state_set
+from lpmdp.model.product._dynamics import ProductDynamics as ProductDynamics
 from lpmdp.model.robust._robust import RobustMDP
 from lpmdp.model.robust._rows import RobustRows as RobustRows, Uncertainty as Uncertainty
 from lpmdp.model.rows._bellman import Bellman as Bellman, Greedy as Greedy

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector, as_floats
@@ -14,6 +15,9 @@ from lpmdp.errors import InvalidArgument
 
 # From states, a row each, to actions as `Dynamics.draw` takes them.
 Rule: TypeAlias = Callable[[Indices], Indices]
+
+_BATCH = 2**14  # states, so that memory does not grow with their number
+_SHOWN = 20  # the numbers of a state, in a message
 
 
 class Move(NamedTuple):
@@ -24,19 +28,32 @@ class Move(NamedTuple):
     discounts: float | Vector  # of everything after this step
 
 
-class Dynamics(ABC):
-    """How a model moves. States are the rows of an (n, d) array of int64.
+class Pairs(NamedTuple):
+    """The available pairs of some states, grouped by state, with their outcomes of positive probability."""
 
-    A model may have far too many successors to list, so this only draws them. `ImplicitDynamics` lists too.
-    """
+    owners: Indices  # (pairs,): the place of each pair's state among those given
+    actions: Indices  # one for each pair, as `Dynamics.draw` takes them
+    rewards: Vector  # (pairs,), in the user's sign
+    widths: Indices  # (pairs,): how many outcomes each pair has
+    probabilities: Vector  # (outcomes,): those of the first pair, then of the second, and so on
+    successors: Indices  # (outcomes, d), with repeats
+
+    def matrix(self, n_states: int) -> sp.csr_array:
+        """The transitions, once each successor has been replaced by its position."""
+        begins = np.append(0, self.widths.cumsum())
+        return sp.csr_array((self.probabilities, self.successors, begins), shape=(len(self.owners), n_states))
+
+    @staticmethod
+    def joined(parts: list[Pairs]) -> Pairs:
+        return Pairs._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Dynamics(ABC):
+    """How a model moves. States are the rows of an (n, d) array of int64."""
 
     discount: float  # the greatest, where it varies
     sense: str
     n_uniforms: int = 1  # the random numbers that one step of one run takes
-
-    def states_in(self, given: Any, name: str) -> Indices:
-        """A new array of a caller's states. A number or a flat list is one state."""
-        return as_states(given, name)
 
     def states_out(self, states: Indices) -> Any:
         """A new array of the states as a caller's policy sees them."""
@@ -63,6 +80,24 @@ class Dynamics(ABC):
             move = self.draw(states, rule(states), rng.random((len(states), self.n_uniforms)))
             yield move
             states = move.states
+
+
+class UnlistedDynamics(Dynamics):
+    """The dynamics of a model that has no rows, but can list those of any states on demand."""
+
+    action_shape: tuple[int, ...] = ()  # of one action, as `draw` takes it
+
+    @abstractmethod
+    def states_in(self, given: Any, name: str, empty: bool = False) -> Indices:
+        """A new array of a caller's states, of which there must be one at least, unless `empty` is set."""
+
+    @abstractmethod
+    def pairs(self, states: Indices) -> Iterator[Pairs]:
+        """The rows of these states, as a listed model would have them, in batches of whole states."""
+
+    def actions_out(self, actions: Indices) -> NDArray[Any]:
+        """The inverse of `actions_in`."""
+        return actions
 
 
 class RowFinder:
@@ -93,14 +128,43 @@ class RowFinder:
         return states * (unknown + 1) + codes[which]
 
 
-def as_states(given: Any, name: str, scalars: bool = False) -> Indices:
+def batches(states: Indices) -> Iterator[tuple[int, Indices]]:
+    """The states in batches, each with the place of its first."""
+    return ((first, states[first : first + _BATCH]) for first in range(0, len(states), _BATCH))
+
+
+def name_state(state: Indices) -> str:
+    """The words for a state in a message."""
+    text = str(tuple(state[:_SHOWN].tolist()))
+    return f"state {text if len(state) <= _SHOWN else text[:-1] + ', ...)'}"
+
+
+def as_states(given: Any, name: str, scalars: bool = False, empty: bool = False) -> Indices:
     """A new (n, d) array. A flat list is one state, or with `scalars`, states of one number each."""
     states = as_whole_numbers(given, name)
+    if empty and states.shape[:1] == (0,):
+        return np.empty((0, 1), np.int64)
     if states.ndim > 2 or not states.size:
         raise InvalidArgument(
             f"{name} must be one state, or an array with a state in each row, not of shape {states.shape}"
         )
     return np.array(states[:, None] if scalars and states.ndim == 1 else states, order="C", ndmin=2)
+
+
+def as_actions(given: Any, count: int, n_actions: int, state: Callable[[int], Indices]) -> Indices:
+    """A policy's actions in `count` states, which count from 0. ``state(n)`` is needed only for an error."""
+    actions = as_whole_numbers(given, "a policy's actions")
+    if actions.shape != (count,):
+        raise InvalidArgument(
+            f"a policy must return one action for each of the {count:,} states, not the shape {actions.shape}"
+        )
+    if (outside := (actions < 0) | (actions >= n_actions)).any():
+        n = int(outside.argmax())
+        raise InvalidArgument(
+            f"the policy takes {name_state(state(n))}, action {actions[n]}, "
+            f"but the actions are 0 to {n_actions - 1}"
+        )
+    return actions
 
 
 def as_whole_numbers(given: Any, name: str) -> Indices:

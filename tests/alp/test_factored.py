@@ -107,7 +107,6 @@ def test_a_hundred_machines_are_bracketed():
 @pytest.mark.parametrize(
     "argument",
     [
-        {"samples": 5},
         {"resample": 1},
         {"slack_budget": 1.0},
         {"depth": 2},

@@ -48,6 +48,34 @@ def test_it_is_the_sampled_program_of_the_listed_model(options):
     assert found.is_unique == twin.is_unique
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"depth": 2},
+        {"criterion": "average"},
+        {"horizon": 3, "terminal": 2.0},
+        {"until": empty, "terminal": 5.0},
+    ],
+)
+def test_compare_lists_the_model(options):
+    found = approximate(MODEL, QUADRATIC, samples=STATES, **options)
+    options = options | ({"until": empty(STATES)} if "until" in options else {})
+    twin = approximate(LISTED, QUADRATIC, **options).compare()
+    for accuracy in (found.compare(), found.compare(listed=MODEL.enumerate([4, 4, 4]))):
+        assert accuracy.approximation.is_bound
+        for name in ("weighted_error", "max_error", "weighted_loss", "loss_range", "best_fit"):
+            assert getattr(accuracy, name) == pytest.approx(getattr(twin, name), abs=1e-6)
+    with pytest.raises(lpmdp.InvalidArgument, match="listed must be"):
+        found.compare(listed=examples.forest())
+
+
+def test_no_states_have_no_values_and_no_actions():
+    found = approximate(MODEL, QUADRATIC, samples=STATES)
+    for none in ([], STATES[:0]):
+        assert found.value(none).shape == found.policy(none).shape == (0,)
+
+
 def test_only_a_sample_that_nothing_leaves_gives_a_bound():
     found = approximate(MODEL, QUADRATIC, samples=STATES)
     assert found.is_bound and (found.value(STATES) <= lpmdp.solve(LISTED).upper).all()

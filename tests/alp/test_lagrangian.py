@@ -104,7 +104,7 @@ def test_budgets_that_fail_later():
         lagrangian_bound(CoupledMDP([worsening], [[0, 1]], 0.4), [0])
     with pytest.warns(LpmdpWarning, match="no choice of actions uses at most 0.6"):
         found = lagrangian_bound(CoupledMDP([worsening], [[0, 1]], 0.6), [0])
-    with pytest.raises(Infeasible, match=r"cannot be met in state \(1\)"):
+    with pytest.raises(Infeasible, match=r"cannot be met in state \(1,\)"):
         found.policy([1])
 
 

@@ -81,13 +81,28 @@ def test_simulation_agrees_with_the_listing_and_takes_names():
         ([["fix", "fix"]], [1, 1], r"state \(1, 1\) the policy uses 2, but must use at most 1"),
         ([["run", "fix"]], [1, 0], "in part 1 .* state 'up', action 'fix', which is not available"),
         (["run"], [0, 0], "an action for each part"),
-        ([["run", "run"]], [0, 2], "part 1 in state 2"),
+        ([["run", "run"]], [0, 2], "part 1 is 2"),
         ([["run", "run"]], [0], "each of 2 parts"),
     ],
 )
 def test_a_simulated_policy_is_checked(action, start, words):
     with pytest.raises(InvalidArgument, match=words):
         estimate(PAIR, lambda states: action * len(states), start)
+
+
+def test_a_policy_takes_names_or_positions():
+    import pandas as pd
+
+    found = lpmdp.lagrangian_bound(PAIR, ["up", "down"])
+    named, expected = [["down", "up"], ["up", "down"]], [["fix", "run"], ["run", "fix"]]
+    for states in (named, np.array(named), pd.DataFrame(named), [("down", 0), ("up", 1)], [[1, 0], [0, 1]]):
+        assert found.policy(states).tolist() == expected
+    assert found.policy([]).shape == (0, 2) and found.value([]).shape == (0,)
+    with pytest.raises(InvalidArgument, match="'broken'"):
+        found.policy([["up", "broken"]])
+    cell = MDP(np.eye(2), [0, 1], [0, 1], state_names=[(0, 0), (0, 1)])
+    cells = lpmdp.lagrangian_bound(CoupledMDP([cell] * 2, [[0, 0]] * 2, 1), [(0, 1), (0, 1)])
+    assert cells.value([[(0, 1), (0, 0)], [(0, 1), (0, 1)]]) == pytest.approx([20, 40])
 
 
 def test_usage_is_matched_by_label_and_copied():

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
-from lpmdp.alp._criterion import Criterion
+from lpmdp.alp._criterion import CriterionSpec
 from lpmdp.alp.factored._elimination import Elimination, require_narrow
 from lpmdp.model import Factor, Scope, Structure, Tables
 
@@ -25,7 +25,7 @@ class FactoredInequalities:
     On average, its coefficient is the gain, which stands on the left of each inequality alone.
     """
 
-    def __init__(self, model: Structure, basis: list[Factor], criterion: Criterion) -> None:
+    def __init__(self, model: Structure, basis: list[Factor], criterion: CriterionSpec) -> None:
         self.model, self.basis, self.terms = model, basis, Tables(len(model.sizes))
         self.average, self.discounts = criterion.name == "average", np.full(len(basis), criterion.discount)
         self.discounts[0] *= not self.average

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,24 +12,27 @@ from numpy.typing import ArrayLike
 from lpmdp._base.arrays import Indices, Matrix, Vector, as_count
 from lpmdp._base.display import Table, preview
 from lpmdp.alp._ties import tie_margin
-from lpmdp.alp.results._implicit import ImplicitApproximation
-from lpmdp.alp.results._lookahead import Lookahead, WithErrors
+from lpmdp.alp.sampled._factors import drawn_states
+from lpmdp.alp.sampled._lookahead import ActionValues, Lookahead
+from lpmdp.alp.sampled._result import ImplicitApproximation
 from lpmdp.formulations import Variant
-from lpmdp.model import Tables
+from lpmdp.model import MDP, Tables, batches
 
 
 @dataclass(frozen=True, eq=False)
 class FactoredLookahead(Lookahead):
-    """A Q-value is a sum of small tables, so no successor is listed."""
+    """A Q-value is a sum of small tables, so no successor or post-decision state is listed."""
 
     terms: Tables
     multiples: Matrix  # (terms, actions), sparse: those that make up each action's Q-value
     errors: Matrix  # the same for its error, from the sizes of the terms
 
-    def action_values(self, states: Indices, time: int) -> WithErrors:
-        terms = self.terms.at(states)
-        values = terms @ self.multiples
-        return WithErrors(values, tie_margin(values, np.abs(terms) @ self.errors))
+    def action_values(self, states: Indices, time: int) -> Iterator[ActionValues]:
+        for first, batch in batches(states):
+            terms = self.terms.at(batch)
+            values, errors = (terms @ self.multiples).ravel(), (np.abs(terms) @ self.errors).ravel()
+            owners, actions = np.divmod(np.arange(len(values)), self.dynamics.n_actions)
+            yield ActionValues(first + owners, actions, values, tie_margin(values, errors))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,11 +89,11 @@ class FactoredApproximation(ImplicitApproximation):
         """
         generator, count = Variant(seed=seed).generator(), as_count(count, "count")
         if start is None:
-            start = np.column_stack([generator.choice(len(each), count, p=each) for each in self._marginals])
+            start = drawn_states(self._marginals, count, generator)
         return super().visited(count, start, generator)
 
-    def _states(self, given: ArrayLike) -> Indices:
-        return self._lookahead.dynamics.states_in(given, "states")
+    def _weights_of(self, listed: MDP, states: Indices) -> Vector:
+        return np.prod([each[own] for each, own in zip(self._marginals, states.T, strict=True)], axis=0)
 
     def _table(self) -> Table:
         return Table(

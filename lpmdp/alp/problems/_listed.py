@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp.alp._basis import Basis
-from lpmdp.alp._criterion import Criterion
+from lpmdp.alp._criterion import CriterionSpec
 from lpmdp.alp._ties import first_of_each
 from lpmdp.alp.problems._problem import Answer, Problem, added_up
 from lpmdp.alp.results._approximation import Approximation
@@ -25,7 +25,9 @@ from lpmdp.solvers.total import qualitative_analysis
 class Listed(Problem):
     """Targets, an added end state and the states of infinite value are known, and stay out of the program."""
 
-    def __init__(self, mdp: MDP, basis: Any, weights: Any, variant: Variant, criterion: Criterion) -> None:
+    def __init__(
+        self, mdp: MDP, basis: Any, weights: Any, variant: Variant, criterion: CriterionSpec
+    ) -> None:
         self._mdp, self._terminal = mdp, None
         if criterion.horizon:  # whether a state can avoid -inf depends on the time left
             self._terminal = FiniteHorizon.of(mdp, criterion.horizon, criterion.terminal).terminal

@@ -10,10 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lpmdp._base.arrays import Indices, Matrix, Vector
-from lpmdp.alp._criterion import Criterion
+from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
+from lpmdp.alp._criterion import CriterionSpec
 from lpmdp.alp._ties import greedy_rows
-from lpmdp.alp.program._bounds import Checked
+from lpmdp.alp.program._bounds import Checked, checked
+from lpmdp.alp.program._conditioning import absolute_product
 from lpmdp.alp.program._optimum import REPRODUCED
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import Emphasis, Inequalities, selector
@@ -34,7 +35,7 @@ class Answer(NamedTuple):
     value: Vector  # the problem's v first, and last any gain
     rounding: Vector  # the error in each entry of `value`
     checked: Checked  # the same vector, raised if rounding made it fail an inequality
-    coefficients: Matrix  # (periods, K)
+    coefficients: Matrix  # (periods or depth, K)
     coefficient_terms: Matrix  # the size of the terms that each coefficient is the sum of
     rounds: int
     rows: int = 0
@@ -56,7 +57,7 @@ class Problem(ABC):
     most_raise = REPRODUCED  # the share of its own scale by which a value may be raised to make it a bound
 
     def __init__(
-        self, criterion: Criterion, rows: Inequalities, n_rows: int, terminal: Vector | None
+        self, criterion: CriterionSpec, rows: Inequalities, n_rows: int, terminal: Vector | None
     ) -> None:
         """The origins of `rows` are among the model's `n_rows`. With a horizon they lead to `terminal`."""
         self.criterion, self.inequalities, self._n_rows = criterion, rows, n_rows
@@ -102,6 +103,16 @@ class Problem(ABC):
         real, periods = derived.origins >= 0, self.criterion.periods
         places = (derived.states // derived.n_states % periods * self._n_rows + derived.origins)[real]
         return added_up(places, numbers[real], periods * self._n_rows).reshape(periods, -1)
+
+    def answer_with(self, coefficients: Matrix, terms: Matrix, gain: float | None) -> Answer:
+        """The answer that has these coefficients, found on another problem. It names no method."""
+        value = np.concatenate([self.basis @ each for each in coefficients])
+        rounding = 32 * EPS * np.concatenate([absolute_product(self.basis, each) for each in terms])
+        whole = self.inequalities.iterated(len(coefficients) // self.criterion.periods)
+        if gain is not None:
+            whole, value, rounding = whole.with_gain(), np.append(value, gain), np.append(rounding, 0.0)
+        found = checked(whole, value, rounding, self.most_raise)
+        return Answer("", "", value, rounding, found, coefficients, terms, rounds=0)
 
     def _greedy(self, answer: Answer) -> NDArray[np.bool_]:
         """Which of the `inequalities` are greedy for the answer."""

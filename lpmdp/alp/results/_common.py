@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp._base.display import counted
 from lpmdp._base.results import Result
-from lpmdp.alp._criterion import Criterion
+from lpmdp.alp._criterion import CriterionSpec
 
 LP = "approximate LP"
 
@@ -32,7 +32,7 @@ class ApproximateResult(Result):
     rows: int
     discount: float
     sense: str
-    _criterion: Criterion
+    _criterion: CriterionSpec
 
     def _heading(self, states: str) -> str:
         variant = "" if self.variant == "plain" else f" ({self.variant})"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector
-from lpmdp.alp._criterion import Criterion
+from lpmdp.alp._criterion import CriterionSpec
 from lpmdp.model import MDP, Posed, standard_form
 
 
@@ -17,7 +17,7 @@ class GreedyPolicies:
     """Together they are a model that has only the tied actions, and so can be solved in either sense."""
 
     posed: Posed
-    criterion: Criterion
+    criterion: CriterionSpec
     terminal: Vector | None  # at a horizon, as for rewards
     choice: Indices  # (periods, states): the rows of the policy that is reported
     tied: NDArray[np.bool_]  # (periods, rows), in the states whose value is unknown

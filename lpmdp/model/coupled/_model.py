@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lpmdp._base.arrays import Vector, as_count, as_floats, read_only
+from lpmdp._base.arrays import Vector, as_floats, read_only
 from lpmdp._base.display import counted
-from lpmdp.errors import InvalidArgument, InvalidModel
+from lpmdp.errors import Infeasible, InvalidArgument, InvalidModel
 from lpmdp.model.builders._function import MAX_STATES, MAX_TRANSITIONS
-from lpmdp.model.coupled._flatten import flattened
 from lpmdp.model.coupled._stack import Stack
-from lpmdp.model.listed._mdp import MDP, standard_form
+from lpmdp.model.listed._mdp import MDP, adopt, standard_form
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class CoupledMDP:
     """Independent MDPs, its parts, whose actions share budgets in each period: a weakly coupled MDP.
 
-    Every part takes an action in every period, and the rewards add up. A state is the position of each
-    part's state, and an action is the id or name of each part's action. `lpmdp.lagrangian_bound` bounds the
-    optimum and gives a policy, and `lpmdp.analysis.estimate` says what a policy is worth.
+    Every part takes an action in every period, and the rewards add up. A state is the position or name of
+    each part's state, and an action is the id or name of each part's action. `lpmdp.lagrangian_bound` bounds
+    the optimum and gives a policy, and `lpmdp.analysis.estimate` says what a policy is worth. It gives a
+    policy the positions.
 
     Parameters
     ----------
@@ -112,8 +112,11 @@ class CoupledMDP:
         >>> flat.n_states, flat.state_names[1], flat.actions[:4].tolist()
         (64, (0, 0, 1), [(0, 0, 0), (0, 0, 1), (0, 1, 0), (1, 0, 0)])
         """
-        limits = as_count(max_states, "max_states"), as_count(max_transitions, "max_transitions")
-        return flattened(self._stack, *limits)
+        listing = self._stack.listing(max_states, max_transitions)
+        if np.isinf(listing["rewards"]).all():
+            raise Infeasible("the budgets cannot be met: no state has an action that keeps them")
+        listing["actions"] = list(map(tuple, self._stack.actions_out(listing["actions"]).tolist()))
+        return adopt(**listing)
 
     @cached_property
     def _stack(self) -> Stack:

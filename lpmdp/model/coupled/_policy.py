@@ -10,8 +10,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector
-from lpmdp.errors import Infeasible, SolverError
-from lpmdp.model.coupled._stack import LEEWAY, Stack, name_joint_state
+from lpmdp.errors import SolverError
+from lpmdp.model._dynamics import name_state
+from lpmdp.model.coupled._stack import LEEWAY, Stack
 
 _INFEASIBLE = 2  # a status of scipy's milp
 
@@ -31,7 +32,7 @@ class BudgetPolicy:
     def __call__(self, states: Any) -> NDArray[Any]:
         from lpmdp.model.coupled._knapsack import Knapsack, search  # which loads numba
 
-        stack, states = self.stack, self.stack.states_in(states, "states")
+        stack, states = self.stack, self.stack.states_in(states, "states", empty=True)
         priced = self.scores - stack.usage @ self.prices
         budget, exactly = np.array(stack.budget), np.array(stack.exactly)  # kernels take writable arrays
         sack = Knapsack(self.scores, priced, stack.usage, budget, exactly, stack.units, LEEWAY)
@@ -41,7 +42,7 @@ class BudgetPolicy:
             if (key := states[n].tobytes()) not in found:
                 found[key] = self._by_integer_program(states[n])
             rows[n] = found[key]
-        return stack.ids[rows]
+        return stack.actions_out(rows)
 
     def _by_integer_program(self, state: Indices) -> Indices:
         from scipy.optimize import LinearConstraint, milp
@@ -63,16 +64,13 @@ class BudgetPolicy:
             cost, constraints=constraints, integrality=1, bounds=(0, 1), options={"mip_rel_gap": 0.01}
         )
         if found.status == _INFEASIBLE:
-            raise Infeasible(
-                f"the budgets cannot be met in {name_joint_state(state)}: "
-                f"no choice of actions uses {stack.demands()}"
-            )
+            raise stack.infeasible(state)
         if found.success:
             taken = usage[chosen := found.x > 0.5]
             if stack.kept(taken.sum(axis=0), np.abs(taken).sum(axis=0)).all():
                 return rows[chosen]
         raise SolverError(
-            f"in {name_joint_state(state)} no action was found that keeps the budgets; "
+            f"in {name_state(state)} no action was found that keeps the budgets; "
             "if usages miss them only narrowly, round the usages or loosen the budgets"
         )
 

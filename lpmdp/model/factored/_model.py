@@ -15,11 +15,10 @@ from lpmdp.errors import InvalidArgument, InvalidModel
 from lpmdp.model.builders._function import MAX_STATES
 from lpmdp.model.checks._validation import checked_discount
 from lpmdp.model.factored._factor import Factor
-from lpmdp.model.factored._flatten import flattened
 from lpmdp.model.factored._structure import Structure
 from lpmdp.model.form._form import Form
 from lpmdp.model.labels._captions import Captions
-from lpmdp.model.listed._mdp import MDP
+from lpmdp.model.listed._mdp import MDP, adopt
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -140,9 +139,9 @@ class FactoredMDP:
         >>> flat.n_states, flat.n_pairs, flat.state_names[1]
         (8, 32, (0, 0, 1))
         """
-        return flattened(
-            self._structure, as_count(max_states, "max_states"), as_count(max_transitions, "max_transitions")
-        )
+        listing = self._structure.listing(max_states, max_transitions)
+        del listing["actions"]  # they count from 0, which is the default and takes no memory
+        return adopt(**listing)
 
     def _outcomes(self) -> Structure:
         return self._structure

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -10,24 +9,27 @@ import numpy as np
 import scipy.sparse as sp
 
 from lpmdp._base.arrays import EPS, Indices, Vector
-from lpmdp._base.display import counted
-from lpmdp.errors import InvalidArgument, InvalidModel
-from lpmdp.model._dynamics import Dynamics, Move, Rule, as_states, as_whole_numbers
+from lpmdp.errors import InvalidModel
+from lpmdp.model._dynamics import Rule, as_actions
 from lpmdp.model.checks._validation import SUM_TOLERANCE, reward_limit, sign_of
 from lpmdp.model.factored._factor import Factor, Tables, checked_factor, where
+from lpmdp.model.product._dynamics import Choices, ProductDynamics, stacked_rows
 
 
-class Structure(Dynamics):
+class Structure(ProductDynamics):
     """Under action a, variable i moves by the factor ``moves.factors[move_of[a, i]]``.
 
     Action a earns ``reward_counts[a, k]`` times ``rewards.factors[k]``, summed over k, in the user's sign.
     """
 
+    component = "variable"
+    remedy = "lpmdp.approximate with a basis of Factors, or lpmdp.solve, which list no successors"
+
     def __init__(
         self, sizes: tuple[int, ...], transitions: Any, rewards: Any, discount: float, sense: str
     ) -> None:
         self.sizes, self.discount, self.sense, self.sign = sizes, discount, sense, sign_of(sense)
-        self.n_states, self.n_actions, self.n_uniforms = math.prod(sizes), len(transitions), len(sizes)
+        self.n_actions = len(transitions)
         self.moves, self.rewards = Tables(len(sizes)), Tables(len(sizes))
         known: dict[tuple[int, int | None], int] = {}  # a Factor that many actions share is checked once
 
@@ -56,11 +58,6 @@ class Structure(Dynamics):
         if largest.max() > (limit := reward_limit(discount)):
             raise InvalidModel(f"under action {largest.argmax()}, the rewards must lie within ±{limit:.0e}")
 
-    @property
-    def size_in_words(self) -> str:
-        few = self.n_states < 10**12
-        return counted(self.n_states, "state") if few else f"about 10^{math.log10(self.n_states):.0f} states"
-
     def move(self, action: int, variable: int) -> Factor:
         return self.moves.factors[self.move_of[action, variable]]
 
@@ -70,61 +67,47 @@ class Structure(Dynamics):
         return [sp.csr_array(move.table.reshape(-1, move.table.shape[-1])) for move in self.moves.factors]
 
     @cached_property
-    def distributions(self) -> sp.csr_array:
-        """A row for each distribution of each move, at the places that `moves.places` gives."""
-        blocks = [move.copy() for move in self.sparse_moves]
-        for block in blocks:
-            block.resize(block.shape[0], max(self.sizes))
-        return sp.vstack(blocks, format="csr")
+    def _layout(self) -> tuple[sp.csr_array, Indices, Indices]:
+        """`distributions`, `firsts`, and for each action and variable the way there from `moves.places`."""
+        lengths = np.array([move.shape[0] for move in self.sparse_moves])
+        blocks, firsts, shifts = [], [0], np.empty_like(self.move_of)
+        for i, own in enumerate(self.move_of.T):
+            used, which = np.unique(own, return_inverse=True)
+            blocks += [self.sparse_moves[move] for move in used]
+            ends = firsts[-1] + lengths[used].cumsum()
+            shifts[:, i] = ends[which] - lengths.cumsum()[own]
+            firsts.append(ends[-1])
+        return stacked_rows(blocks), np.array(firsts), shifts
 
-    def pairs(self, states: Indices, actions: Indices) -> tuple[Indices, Vector]:
-        """For each state and its action, the row of `distributions` of each variable, and the reward."""
-        rows = np.take_along_axis(self.moves.places(states), self.move_of[actions], axis=1)
-        return rows, np.einsum("nk,nk->n", self.rewards.at(states), self.reward_counts[actions])
+    @property
+    def distributions(self) -> sp.csr_array:  # type: ignore[override]
+        return self._layout[0]
 
-    def states_in(self, given: Any, name: str) -> Indices:
-        states = as_states(given, name, scalars=len(self.sizes) == 1)
-        if states.shape[1] != len(self.sizes):
-            raise InvalidArgument(
-                f"{name} must have a value for each of {counted(len(self.sizes), 'variable')} in each row, "
-                f"not the shape {np.shape(given)}"
-            )
-        if (outside := (states < 0) | (states >= self.sizes)).any():
-            n, i = np.argwhere(outside)[0]
-            raise InvalidArgument(
-                f"in {name}, variable {i} is {states[n, i]}, but its values are 0 to {self.sizes[i] - 1}"
-            )
-        return states
+    @property
+    def firsts(self) -> Indices:  # type: ignore[override]
+        return self._layout[1]
+
+    def step(self, states: Indices, actions: Indices) -> tuple[Indices, Vector]:
+        places = np.take_along_axis(self.moves.places(states), self.move_of[actions], axis=1)
+        rewards = np.einsum("nk,nk->n", self.rewards.at(states), self.reward_counts[actions])
+        return places + self._layout[2][actions], rewards
+
+    def choices(self, states: Indices, most: int) -> Choices | None:
+        if (count := len(states) * self.n_actions) > most:
+            return None
+        rows = self.moves.places(states).take(self.move_of, axis=1) + self._layout[2]
+        rewards = self.rewards.at(states) @ self.reward_counts.T
+        return Choices(*np.divmod(np.arange(count), self.n_actions), rows.reshape(count, -1), rewards.ravel())
 
     def actions_in(self, given: Any, states: Indices) -> Indices:
-        return self._actions(given, len(states))
-
-    def _actions(self, given: Any, count: int) -> Indices:
-        actions = as_whole_numbers(given, "a policy's actions")
-        if actions.shape != (count,):
-            raise InvalidArgument(
-                f"a policy must give one action for each of the {count:,} states, not shape {actions.shape}"
-            )
-        if (outside := (actions < 0) | (actions >= self.n_actions)).any():
-            raise InvalidArgument(
-                f"the policy takes action {actions[outside][0]}; the actions are 0 to {self.n_actions - 1}"
-            )
-        return actions
+        return as_actions(given, len(states), self.n_actions, states.__getitem__)
 
     def listed_rule(self, policy: Any) -> Rule:
         """From a caller's action for every state in C order, as `solve` gives it."""
-        actions = self._actions(policy, self.n_states)
+        actions = as_actions(
+            policy, self.n_states, self.n_actions, lambda n: np.array(np.unravel_index(n, self.sizes))
+        )
         return lambda states: actions[np.ravel_multi_index(tuple(states.T), self.sizes)]
-
-    def draw(self, states: Indices, actions: Indices, uniforms: Vector) -> Move:
-        rows, rewards = self.pairs(states, actions)
-        return Move(self._sampler.draw(rows, uniforms), rewards, self.discount)
-
-    @cached_property
-    def _sampler(self) -> Any:
-        from lpmdp._base.sampling import Sampler
-
-        return Sampler(self.distributions)
 
 
 def _stochastic(factor: Factor, name: str) -> Factor:

@@ -7,12 +7,20 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector, as_floats
 from lpmdp.errors import InvalidArgument, InvalidModel
-from lpmdp.model._dynamics import Dynamics, Move, as_whole_numbers, is_whole
+from lpmdp.model._dynamics import (
+    Move,
+    Pairs,
+    UnlistedDynamics,
+    as_actions,
+    as_states,
+    batches,
+    is_whole,
+    name_state,
+)
 from lpmdp.model.checks._validation import SUM_TOLERANCE
 
 
@@ -24,25 +32,9 @@ class Outcomes(NamedTuple):
     rewards: Vector  # (n,), in the user's sign
 
 
-class Pairs(NamedTuple):
-    """The available pairs of some states, grouped by state, with their outcomes of positive probability."""
-
-    owners: Indices  # (pairs,): the place of each pair's state among those given
-    actions: Indices  # (pairs,)
-    rewards: Vector  # (pairs,), in the user's sign
-    widths: Indices  # (pairs,): how many outcomes each pair has
-    probabilities: Vector  # (outcomes,): those of the first pair, then of the second, and so on
-    successors: Indices  # (outcomes, d), with repeats
-
-    def matrix(self, columns: Indices, n_columns: int) -> sp.csr_array:
-        """The transitions, given the column of each successor."""
-        begins = np.append(0, self.widths.cumsum())
-        return sp.csr_array((self.probabilities, columns, begins), shape=(len(self.owners), n_columns))
-
-
 @dataclass(eq=False)
-class ImplicitDynamics(Dynamics):
-    """Dynamics whose actions count from 0, and whose successors are few enough to list.
+class ImplicitDynamics(UnlistedDynamics):
+    """Dynamics whose actions count from 0, and whose outcomes come from a user's functions.
 
     The user's functions get copies of the states, so it does no harm if they write to them.
     """
@@ -52,28 +44,18 @@ class ImplicitDynamics(Dynamics):
     discount: float
     sense: str
     available: Callable[[Indices, int], Any] | None = None
+    width: int | None = None  # the numbers in a state, once a sample has shown that
 
-    def name_state(self, state: Indices) -> str:
-        """The words for a state in a message."""
-        return f"state {tuple(state.tolist())}"
-
-    def name_pair(self, state: Indices, action: int) -> str:
-        return f"{self.name_state(state)}, action {action}"
+    def states_in(self, given: Any, name: str, empty: bool = False) -> Indices:
+        states = as_states(given, name, self.width == 1, empty)
+        if len(states) and self.width not in (None, states.shape[1]):
+            raise InvalidArgument(
+                f"{name} must have shape (n, {self.width}), as the samples do, not {np.shape(given)}"
+            )
+        return states
 
     def actions_in(self, given: Any, states: Indices) -> Indices:
-        actions = as_whole_numbers(given, "a policy's actions")
-        if actions.shape != (len(states),):
-            raise InvalidArgument(
-                f"for states of shape {states.shape} a policy must return actions of shape "
-                f"({len(states)},), not {actions.shape}"
-            )
-        if (outside := (actions < 0) | (actions >= self.n_actions)).any():
-            n = outside.argmax()
-            raise InvalidArgument(
-                f"the policy takes {self.name_pair(states[n], actions[n])}, "
-                f"but the actions are 0 to {self.n_actions - 1}"
-            )
-        return actions
+        return as_actions(given, len(states), self.n_actions, states.__getitem__)
 
     def draw(self, states: Indices, actions: Indices, uniforms: Vector) -> Move:
         from lpmdp.model.implicit._kernels import pick
@@ -84,49 +66,41 @@ class ImplicitDynamics(Dynamics):
             here = states.take(where, axis=0)
             if self.available is not None and not (allowed := self._allowed(here, action)).all():
                 state = here[allowed.argmin()]
-                others = [other for other, _, _ in self.by_action(state[None])]
+                others = next(self.pairs(state[None])).actions.tolist()
                 raise InvalidArgument(
-                    f"the policy takes {self.name_pair(state, action)}, which is not available; "
+                    f"the policy takes {_name_pair(state, action)}, which is not available; "
                     f"that state has {others}"
                 )
             successors, probabilities, rewards[where] = self._checked(here, action)
             arrivals[where] = successors[np.arange(len(where)), pick(probabilities, uniforms[where, 0])]
         return Move(arrivals, rewards, self.discount)
 
-    def by_action(self, states: Indices) -> Iterator[tuple[int, Indices, Outcomes]]:
-        """Each action, the places of the states that have it, and its outcomes there, which sum to 1.
-
-        An outcome of probability 0 leads to the state itself, so every successor is a state of the model.
-        """
-        allowed = np.array([self._allowed(states, action) for action in range(self.n_actions)])
-        if not (acting := allowed.any(axis=0)).all():
-            raise InvalidModel(
-                f"{self.name_state(states[acting.argmin()])} has no available action; "
-                "give a terminal state one that stays there and earns 0"
-            )
-        for action, mask in enumerate(allowed):
-            if len(where := mask.nonzero()[0]):
-                here = states.take(where, axis=0)
-                successors, probabilities, rewards = self._checked(here, action)
-                if not probabilities.all():
-                    successors = np.where(probabilities[:, :, None] > 0, successors, here[:, None])
-                sums = probabilities.sum(axis=1, keepdims=True)
-                yield action, where, Outcomes(successors, probabilities / sums, rewards)
-
-    def pairs(self, states: Indices) -> Pairs:
-        """The rows of these states, as a listed model would have them."""
-        found = list(self.by_action(states))
-        owners = np.concatenate([where for _, where, _ in found])
-        order = owners.argsort(kind="stable")
-        rows, width = order.argsort(), max(outcomes.probabilities.shape[1] for _, _, outcomes in found)
-        actions, rewards = np.empty(len(rows), np.int64), np.empty(len(rows))
-        chances, successors = np.zeros((len(rows), width)), np.empty((len(rows), width, states.shape[1]), int)
-        for action, where, outcomes in found:
-            own, rows, k = rows[: len(where)], rows[len(where) :], outcomes.probabilities.shape[1]
-            successors[own, :k], chances[own, :k], rewards[own] = outcomes
-            actions[own] = action
-        kept = chances > 0
-        return Pairs(owners[order], actions, rewards, kept.sum(axis=1), chances[kept], successors[kept])
+    def pairs(self, states: Indices) -> Iterator[Pairs]:
+        for first, batch in batches(states):
+            allowed = np.column_stack([self._allowed(batch, action) for action in range(self.n_actions)])
+            if not (acting := allowed.any(axis=1)).all():
+                raise InvalidModel(
+                    f"{name_state(batch[acting.argmin()])} has no available action; "
+                    "give a terminal state one that stays there and earns 0"
+                )
+            owners, actions = allowed.nonzero()
+            found = [
+                (own, self._checked(batch.take(owners[own], axis=0), action))
+                for action in range(self.n_actions)
+                if len(own := (actions == action).nonzero()[0])
+            ]
+            shape = len(owners), max(outcomes.probabilities.shape[1] for _, outcomes in found)
+            successors = np.empty((*shape, states.shape[1]), np.int64)
+            chances, rewards = np.zeros(shape), np.empty(len(owners))
+            for own, outcomes in found:
+                k = outcomes.probabilities.shape[1]
+                successors[own, :k], chances[own, :k], rewards[own] = outcomes
+            rows, places = chances.nonzero()
+            widths, kept = np.bincount(rows), rows * shape[1] + places
+            probabilities = chances.take(kept)
+            probabilities /= np.bincount(rows, probabilities)[rows]
+            successors = successors.reshape(chances.size, -1).take(kept, axis=0)
+            yield Pairs(first + owners, actions, rewards, widths, probabilities, successors)
 
     def _allowed(self, states: Indices, action: int) -> NDArray[np.bool_]:
         if self.available is None:
@@ -144,16 +118,20 @@ class ImplicitDynamics(Dynamics):
 
         successors, probabilities, rewards = _arrays(self.outcomes(states.copy(), action), states, action)
         if (n := first_fault(probabilities, rewards, SUM_TOLERANCE)) >= 0:
-            raise InvalidModel(_fault(self.name_pair(states[n], action), probabilities[n], rewards[n]))
+            raise InvalidModel(_fault(_name_pair(states[n], action), probabilities[n], rewards[n]))
         if successors.dtype.kind == "f":
             successors = np.where(probabilities[:, :, None] > 0, successors, 0.0)
             if not (whole := is_whole(successors).all(axis=2)).all():
                 n, k = np.argwhere(~whole)[0]
                 raise InvalidModel(
-                    f"{self.name_pair(states[n], action)} leads to {tuple(successors[n, k].tolist())}; "
+                    f"{_name_pair(states[n], action)} leads to {tuple(successors[n, k].tolist())}; "
                     "a state must be whole numbers"
                 )
         return Outcomes(successors.astype(np.int64, copy=False), probabilities, rewards)
+
+
+def _name_pair(state: Indices, action: int) -> str:
+    return f"{name_state(state)}, action {action}"
 
 
 def _arrays(returned: Any, states: Indices, action: int) -> tuple[NDArray[Any], Vector, Vector]:

@@ -13,14 +13,13 @@ from numpy.typing import ArrayLike
 from lpmdp._base.arrays import Indices, as_count
 from lpmdp._base.display import counted
 from lpmdp.errors import InvalidModel
-from lpmdp.model._dynamics import as_states, distinct_states
+from lpmdp.model._dynamics import Pairs, as_states, distinct_states
 from lpmdp.model.builders._function import MAX_STATES, MAX_TRANSITIONS, Search
 from lpmdp.model.checks._validation import checked_discount, sign_of
-from lpmdp.model.implicit._functions import ImplicitDynamics, Pairs
+from lpmdp.model.implicit._functions import ImplicitDynamics
 from lpmdp.model.listed._mdp import MDP, adopt
 
 _MAX_DEPTH = 100_000  # each step from the start takes its own calls, so a line of states is slow to list
-_BATCH = 1 << 14  # states whose successors are held at once
 _FEW = 200  # successors; to look up so few one by one is quicker than to sort out their repeats
 
 
@@ -115,30 +114,26 @@ class ImplicitMDP:
         dynamics, search = self._outcomes(), Search(max_states)
         room, max_depth = as_count(max_transitions, "max_transitions"), as_count(max_depth, "max_depth")
         _positions(search, as_states(start, "start"))
-        n_initial = level_end = len(search.names)
-        done, depth, parts = 0, 0, []
-        while done < len(search.names):
-            if done == level_end:
-                depth, level_end = depth + 1, len(search.names)
+        n_initial, done, depth, parts = len(search.names), 0, 0, []
+        while level := search.names[done:]:
             if depth > max_depth:
                 raise InvalidModel(
                     f"states can be reached that are more than {max_depth:,} steps away, such as "
-                    f"{search.names[done]}; bound the state space, or raise max_depth"
+                    f"{level[0]}; bound the state space, or raise max_depth"
                 )
-            batch = search.names[done : min(done + _BATCH, level_end)]
-            pairs = dynamics.pairs(np.array(batch))
-            if (room := room - len(pairs.successors)) < 0:
-                raise InvalidModel(
-                    f"the first {done + len(batch):,} states have more than {max_transitions:,} transitions; "
-                    "bound the state space, or raise max_transitions"
-                )
-            # From here on a successor is its position, which takes less memory.
-            columns = _positions(search, pairs.successors)
-            parts.append(pairs._replace(owners=done + pairs.owners, successors=columns))
-            done += len(batch)
-        pairs = Pairs(*map(np.concatenate, zip(*parts, strict=True)))
+            for pairs in dynamics.pairs(np.array(level)):
+                if (room := room - len(pairs.successors)) < 0:
+                    raise InvalidModel(
+                        f"the first {done + pairs.owners[-1] + 1:,} states have more than "
+                        f"{max_transitions:,} transitions; bound the state space, or raise max_transitions"
+                    )
+                # From here on a successor is its position, which takes less memory.
+                columns = _positions(search, pairs.successors)
+                parts.append(pairs._replace(owners=done + pairs.owners, successors=columns))
+            done, depth = done + len(level), depth + 1
+        pairs = Pairs.joined(parts)
         return adopt(
-            pairs.matrix(pairs.successors, done),
+            pairs.matrix(done),
             pairs.rewards,
             pairs.owners,
             self.discount,

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from copy import copy as shallow_copy
 from typing import Any
 
@@ -149,21 +147,3 @@ def leaking(matrix: Matrix, kept: Vector, leaks: Vector) -> Matrix:
     scaled = _csr(matrix.data * np.repeat(kept, np.diff(matrix.indptr)), matrix.indices, matrix.indptr, n)
     result = scaled + _csr(leaks, np.full(m, n - 1), np.arange(m + 1), n)  # the sum stores no zeros
     return _csr(result.data, result.indices, result.indptr, n)
-
-
-def kronecker_rows(
-    matrix: sp.csr_array, rows: Indices, sizes: Sequence[int], offsets: Any = 0
-) -> sp.csr_array:
-    """Row n is the Kronecker product of the matrix's rows ``rows[n]``: the joint move of independent parts.
-
-    Part k has ``sizes[k]`` states, which are the columns from ``offsets[k]`` on.
-    """
-    count = len(rows)
-    widths, columns, chances = np.ones(count, np.int64), np.zeros(count, np.int64), np.ones(count)
-    for own, offset, size in zip(rows.T, np.broadcast_to(offsets, len(sizes)), sizes, strict=True):
-        moves = matrix[own.repeat(widths)]  # the part's row, for each outcome so far
-        repeats = np.diff(moves.indptr)
-        columns = columns.repeat(repeats) * size + (moves.indices - offset)
-        chances = chances.repeat(repeats) * moves.data
-        widths *= np.diff(matrix.indptr)[own]
-    return sp.csr_array((chances, columns, np.append(0, widths.cumsum())), shape=(count, math.prod(sizes)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
 from lpmdp.alp._basis import Basis
-from lpmdp.alp._criterion import Criterion
-from lpmdp.alp._ties import tie_margin, tied
+from lpmdp.alp._criterion import CriterionSpec
+from lpmdp.alp._ties import first_of_each, tie_margin, tied
 from lpmdp.alp.program._conditioning import absolute_product
-from lpmdp.model import distinct_states, sign_of
+from lpmdp.model import batches, distinct_states, sign_of
 
 _ROUNDING = 16 * EPS
 
@@ -22,6 +23,15 @@ class WithErrors(NamedTuple):
 
     values: Matrix
     errors: Matrix
+
+
+class ActionValues(NamedTuple):
+    """The Q-values of some states' pairs, grouped by state, and how far each may be off."""
+
+    owners: Indices
+    actions: Indices
+    values: Vector
+    errors: Vector
 
 
 def combined(table: Matrix, coefficients: Vector, coefficient_terms: Vector) -> WithErrors:
@@ -34,13 +44,13 @@ def combined(table: Matrix, coefficients: Vector, coefficient_terms: Vector) -> 
 class Lookahead:
     """All that a result needs to give values and actions, as for rewards.
 
-    A model whose successors are too many to list overrides `action_values`.
+    Of the `dynamics` this needs only `sense` and `pairs`.
     """
 
     dynamics: Any
     basis: Basis
-    criterion: Criterion
-    coefficients: Matrix  # (periods, K)
+    criterion: CriterionSpec
+    coefficients: Matrix  # (periods or depth, K)
     coefficient_terms: Matrix  # the size of the terms that each is the sum of, which sets its rounding
 
     @property
@@ -58,28 +68,25 @@ class Lookahead:
         return WithErrors(values, np.maximum(errors, tie_margin(values)))
 
     def _combined(self, states: Indices, time: int) -> WithErrors:
-        return combined(self.basis(states), self.coefficients[time], self.coefficient_terms[time])
+        own = self.coefficients[time], self.coefficient_terms[time]
+        return WithErrors(*np.hstack([combined(self.basis(batch), *own) for _, batch in batches(states)]))
 
-    def action_values(self, states: Indices, time: int) -> WithErrors:
-        """(n, actions), with -inf for an action that is not available."""
-        found = list(self.dynamics.by_action(states))
-        # Actions share most of their successors, and the basis costs more than finding the repeats.
-        successors = np.concatenate([each.successors.reshape(-1, states.shape[1]) for _, _, each in found])
-        distinct, places = distinct_states(successors)
-        later = self.values(distinct, time + 1 if self.criterion.horizon else 0)
-        values = np.full((len(states), self.dynamics.n_actions), -np.inf)
-        errors = np.zeros(values.shape)
-        for action, where, (_, chances, rewards) in found:
-            own, places = places[: chances.size].reshape(chances.shape), places[chances.size :]
+    def action_values(self, states: Indices, time: int) -> Iterator[ActionValues]:
+        """In batches of whole states."""
+        for owners, actions, rewards, widths, chances, successors in self.dynamics.pairs(states):
+            # Actions share most of their successors, and the basis costs more than finding the repeats.
+            distinct, places = distinct_states(successors)
+            later = self.values(distinct, time + 1 if self.criterion.horizon else 0)
+            begins = widths.cumsum() - widths
             ahead, error = (
-                self.criterion.discount * np.einsum("nk,nk->n", chances, part[own]) for part in later
+                self.criterion.discount * np.add.reduceat(chances * part[places], begins) for part in later
             )
-            values[where, action] = self.sign * rewards + ahead
-            errors[where, action] = tie_margin(rewards, error)
-        return WithErrors(values, errors)
+            yield ActionValues(owners, actions, self.sign * rewards + ahead, tie_margin(rewards, error))
 
     def actions(self, states: Indices, time: int) -> Indices:
-        """The lowest-numbered greedy action of each state."""
-        values, errors = self.action_values(states, time)
-        greedy = tied(values.ravel(), errors.ravel(), np.arange(len(states)).repeat(values.shape[1]))
-        return greedy.reshape(values.shape).argmax(axis=1)
+        """The first greedy action of each of one or more states, as `Dynamics.draw` takes them."""
+        found = []
+        for owners, actions, values, errors in self.action_values(states, time):
+            greedy = np.flatnonzero(tied(values, errors, owners - owners[0]))
+            found.append(actions[first_of_each(greedy, owners)])
+        return np.concatenate(found)

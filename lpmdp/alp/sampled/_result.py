@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lpmdp._base.arrays import Indices, Matrix, Vector, as_count
 from lpmdp._base.display import Table, counted, preview
 from lpmdp._base.results import Result
-from lpmdp.alp._basis import batches
+from lpmdp.alp.problems._listed import Listed
+from lpmdp.alp.results._approximation import Accuracy
 from lpmdp.alp.results._common import LP, ApproximateResult
-from lpmdp.alp.results._lookahead import Lookahead
+from lpmdp.alp.sampled._lookahead import Lookahead
 from lpmdp.errors import InvalidArgument
-from lpmdp.formulations import Variant
-from lpmdp.model import as_states
+from lpmdp.formulations import Variant, selector
+from lpmdp.model import MDP, ImplicitMDP
 
 _LONGEST_RUN = 1000
 _THINNING = 10  # steps simulated for each state kept, since neighbours in a run say much the same
@@ -49,6 +50,7 @@ class ImplicitApproximation(ApproximateResult):
         The positions in `samples` of the states where several actions are greedy.
     duals : (n, actions) array or None
         The multiplier of each constraint, as for `Approximation`. With a horizon, (T, n, actions).
+        A coupled model's joint actions are numbered within each state, in the order of `flatten`.
     method, status, criterion, variant, rounds, rows, discount, sense
         As for `Approximation`.
 
@@ -64,6 +66,7 @@ class ImplicitApproximation(ApproximateResult):
 
     samples: Indices
     ties: Indices
+    _model: Any
     _lookahead: Lookahead
 
     _functions = ("_lookahead", "_criterion")
@@ -87,10 +90,11 @@ class ImplicitApproximation(ApproximateResult):
         (n,) array
         """
         ahead, time = self._lookahead, self._time(time, self._criterion.horizon or 0)
-        values = [ahead.values(batch, time).values for batch in batches(self._states(states))]
-        return ahead.sign * np.concatenate(values) + 0.0
+        if not len(states := ahead.dynamics.states_in(states, "states", empty=True)):
+            return np.empty(0)
+        return ahead.sign * ahead.values(states, time).values + 0.0
 
-    def policy(self, states: ArrayLike, time: int = 0) -> Indices:
+    def policy(self, states: ArrayLike, time: int = 0) -> NDArray[Any]:
         """The action that is greedy for `value`: the lowest-numbered of those that tie within its accuracy.
 
         Parameters
@@ -102,11 +106,12 @@ class ImplicitApproximation(ApproximateResult):
         Returns
         -------
         (n,) array
+            On a coupled model (n, parts), with the id or name of each part's action.
         """
-        time = self._time(time, self._criterion.periods - 1)
-        return np.concatenate(
-            [self._lookahead.actions(batch, time) for batch in batches(self._states(states))]
-        )
+        dynamics, time = self._lookahead.dynamics, self._time(time, self._criterion.periods - 1)
+        if not len(states := dynamics.states_in(states, "states", empty=True)):
+            return dynamics.actions_out(np.empty((0, *dynamics.action_shape), np.int64))
+        return dynamics.actions_out(self._lookahead.actions(states, time))
 
     def violations(self, states: ArrayLike, time: int = 0) -> Violations:
         """How often and how far ``value >= T value`` fails in these states; for costs, ``value <= T value``.
@@ -123,15 +128,14 @@ class ImplicitApproximation(ApproximateResult):
         -------
         Violations
         """
-        ahead, time, parts = self._lookahead, self._time(time, self._criterion.periods - 1), []
+        ahead, time = self._lookahead, self._time(time, self._criterion.periods - 1)
         gain = ahead.sign * self.objective if self.criterion == "average" else 0.0
-        states = self._states(states)
-        acting, amounts = ~self._criterion.at_target(states), np.zeros(len(states))
-        for batch in batches(states[acting]):
-            own, actions = ahead.values(batch, time), ahead.action_values(batch, time)
-            excess = actions.values - (own.values + gain)[:, None]
-            parts.append(np.where(excess > actions.errors + own.errors[:, None], excess, 0.0).max(axis=1))
-        amounts[acting] = np.concatenate([[], *parts])
+        states = ahead.dynamics.states_in(states, "states")
+        acting, amounts = np.flatnonzero(~self._criterion.at_target(states)), np.zeros(len(states))
+        own = ahead.values(states, time)
+        for owners, _, values, errors in ahead.action_values(states[acting], time):
+            excess = values - (own.values[here := acting[owners]] + gain)
+            np.maximum.at(amounts, here, np.where(excess > errors + own.errors[here], excess, 0.0))
         return Violations(
             share=float((amounts > 0).mean()),
             mean=float(amounts.mean()),
@@ -156,15 +160,17 @@ class ImplicitApproximation(ApproximateResult):
         (count, d) array
         """
         count, generator = as_count(count, "count"), Variant(seed=seed).generator()
-        criterion = self._criterion
+        criterion, dynamics = self._criterion, self._lookahead.dynamics
         steps = criterion.horizon or round(1 / max(1 - criterion.discount, 1 / _LONGEST_RUN))
-        starts, chances = (self.samples, self.weights) if start is None else (self._states(start), None)
+        starts, chances = (
+            (self.samples, self.weights) if start is None else (dynamics.states_in(start, "start"), None)
+        )
         states = generator.choice(starts, math.ceil(count * min(_THINNING / steps, 1)), p=chances)
-        seen, dynamics = [states], self._lookahead.dynamics
+        seen = [states]
         for time in range(steps):
             if not len(states := states[~criterion.at_target(states)]):
                 break
-            actions = self.policy(states, time if criterion.horizon else 0)
+            actions = self._lookahead.actions(states, time if criterion.horizon else 0)
             states = dynamics.draw(
                 states, actions, generator.random((len(states), dynamics.n_uniforms))
             ).states
@@ -172,14 +178,77 @@ class ImplicitApproximation(ApproximateResult):
         pool = np.concatenate(seen)
         return generator.choice(pool, count, replace=len(pool) < count)
 
-    def _states(self, given: ArrayLike) -> Indices:
-        width = self.samples.shape[1]
-        states = as_states(given, "states", scalars=width == 1)
-        if states.shape[1] != width:
-            raise InvalidArgument(
-                f"states must have shape (n, {width}), as the samples do, not {np.shape(given)}"
-            )
-        return states
+    def compare(
+        self, exact: Any = None, *, listed: MDP | None = None, lyapunov: Any = None, progress: bool = False
+    ) -> Accuracy:
+        """List the model, and measure the errors and the policy's loss as `Approximation.compare` does.
+
+        For a model that is too large for that, `violations` and `analysis.estimate` say how good the fit is.
+
+        Parameters
+        ----------
+        listed : MDP, optional
+            By default the model's ``flatten()``, or for an implicit one ``enumerate(samples)``. Pass that
+            yourself to raise its limits.
+        exact, lyapunov, progress
+            As for `Approximation.compare`, on the listed model.
+
+        Returns
+        -------
+        Accuracy
+            Its arrays, and its `approximation`, have an entry for each state of the listed model.
+
+        Raises
+        ------
+        InvalidModel
+            If the model is too large to list.
+
+        Examples
+        --------
+        >>> import lpmdp
+        >>> basis = [lpmdp.Factor([i], [0, 1]) for i in range(6)]
+        >>> accuracy = lpmdp.approximate(lpmdp.examples.machine_ring(6), basis).compare()
+        >>> accuracy.weighted_error < accuracy.bound
+        True
+        """
+        model, ahead, criterion = self._model, self._lookahead, self._criterion
+        if listed is None:
+            listed = model.enumerate(self.samples) if isinstance(model, ImplicitMDP) else model.flatten()
+        same = isinstance(listed, MDP) and (listed.discount, listed.sense) == (model.discount, model.sense)
+        if not same or listed.features is None:
+            raise InvalidArgument("listed must be what this model's flatten() or enumerate(start) returns")
+        states = ahead.dynamics.states_in(listed.state_names, "the states of listed")
+        until = None if criterion.until is None else criterion.at_target(states)
+        terminal = None
+        if criterion.terminal is not None:
+            ends, terminal = np.ones(len(states), bool) if until is None else until, np.zeros(len(states))
+            terminal[ends] = criterion.terminal_values(states[ends])
+        problem = Listed(
+            listed,
+            self._columns(states, until),
+            self._weights_of(listed, states),
+            Variant(),
+            replace(criterion, until=until, terminal=terminal),
+        )
+        gain = ahead.sign * self.objective if self.criterion == "average" else None
+        answer = problem.answer_with(ahead.coefficients, ahead.coefficient_terms, gain)._replace(
+            **{
+                name: getattr(self, name)
+                for name in ("method", "variant", "status", "rounds", "rows", "is_unique")
+            }
+        )
+        return problem.result(answer).compare(exact, lyapunov=lyapunov, progress=progress)
+
+    def _columns(self, states: Indices, until: NDArray[np.bool_] | None) -> Matrix:
+        """The basis, which is never asked about a target."""
+        if until is None:
+            return self._lookahead.basis.table(states)
+        acting = np.flatnonzero(~until)
+        return selector(acting, len(states)).T @ self._lookahead.basis.table(states[acting])
+
+    def _weights_of(self, listed: MDP, states: Indices) -> Vector:
+        places = [listed.index(state) for state in map(tuple, self.samples.tolist())]
+        return np.bincount(places, self.weights, len(states)).astype(float)
 
     def _time(self, time: int, last: int) -> int:
         if as_count(time, "time", least=0) > last:

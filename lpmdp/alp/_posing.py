@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lpmdp._base.arrays import Indices, Vector, as_count
+from lpmdp._base.arrays import Vector, as_count
 from lpmdp._base.progress import Report
 from lpmdp.alp._basis import Basis
-from lpmdp.alp._criterion import Criterion
+from lpmdp.alp._criterion import CriterionSpec
 from lpmdp.alp.problems._listed import Listed
 from lpmdp.alp.problems._problem import Answer, Problem
-from lpmdp.alp.problems._sampled import Sampled
+from lpmdp.alp.sampled._factors import FactorBasis, checked_marginals, drawn_states
+from lpmdp.alp.sampled._problem import Sampled
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import Variant, distribution
-from lpmdp.model import MDP, HasOutcomes, ImplicitDynamics, as_states, require
+from lpmdp.model import MDP, HasOutcomes, ProductDynamics, as_states, require
 
 
-def criterion_of(model: Any, caller: str, *arguments: Any) -> Criterion:
-    """The model must at least have outcomes. The other arguments are those of `Criterion.of`."""
+def criterion_of(model: Any, caller: str, *arguments: Any) -> CriterionSpec:
+    """The model must at least have outcomes. The other arguments are those of `CriterionSpec.of`."""
     if callable(model):
         raise InvalidArgument(
             f"{caller} takes a model, not a function; make an ImplicitMDP of it, or use "
             "approximate_from_function"
         )
     require(model, HasOutcomes, caller)
-    return Criterion.of(model.discount, *arguments)
+    return CriterionSpec.of(model.discount, *arguments)
 
 
 def solved(
@@ -36,7 +38,7 @@ def solved(
     basis: Any,
     weights: Any,
     variant: Variant,
-    criterion: Criterion,
+    criterion: CriterionSpec,
     resample: int,
     report: Report,
 ) -> Any:
@@ -50,14 +52,33 @@ def solved(
         listed = Listed(model, basis, weights, variant, criterion)
         return listed.result(method(listed))
 
-    dynamics = model._outcomes()
-    if not isinstance(dynamics, ImplicitDynamics):
-        raise InvalidArgument(
-            f"this {type(model).__name__} cannot list a state's successors; {model._way_to_mdp}"
-        )
     criterion.check_for_unlisted()
-    samples = _checked_samples(variant.samples)
-    count, columns, generator = len(samples), Basis(basis, samples), variant.generator()
+    samples: Any
+    dynamics, samples, generator = model._outcomes(), variant.samples, variant.generator()
+    is_product = isinstance(dynamics, ProductDynamics)
+    if samples is None or (np.isscalar(samples) and not is_product):
+        raise InvalidArgument(
+            "a model that is not listed needs samples=, an (n, d) array of the states whose constraints to "
+            "keep; draw them as they matter to you, such as by simulating a fair policy"
+            + ", or say how many to draw by the weights"
+            * is_product
+        )
+    if not is_product:
+        samples = as_states(samples, "samples", scalars=True)
+        dynamics = replace(dynamics, width=samples.shape[1])
+    elif np.isscalar(samples):
+        samples = drawn_states(checked_marginals(weights, dynamics), as_count(samples, "samples"), generator)
+        weights = None  # the draw has used them
+    else:
+        samples = dynamics.states_in(samples, "samples")
+    columns: Basis
+    if is_product and not callable(basis):
+        # A function for until or terminal has to see the successors themselves.
+        columns = FactorBasis(dynamics, basis, criterion.until is None and not callable(criterion.terminal))
+        dynamics = columns.dynamics
+    else:
+        columns = Basis(basis, samples)
+    count = len(samples)
     shares = distribution(weights, count, "weights")
     slack = (
         None if variant.slack_weights is None else distribution(variant.slack_weights, count, "slack_weights")
@@ -65,7 +86,7 @@ def solved(
 
     def on_samples() -> Any:
         report(f"expanding {len(samples):,} samples")
-        problem = Sampled(dynamics, columns, samples, shares, slack, criterion)
+        problem = Sampled(model, dynamics, columns, samples, shares, slack, criterion)
         return problem.result(method(problem))
 
     def pooled(earlier: Vector) -> Vector:  # every draw has the same weight in all
@@ -79,12 +100,3 @@ def solved(
         shares, slack = pooled(shares), None if slack is None else pooled(slack)
         found = on_samples()
     return found
-
-
-def _checked_samples(samples: Any) -> Indices:
-    if samples is None or np.isscalar(samples):
-        raise InvalidArgument(
-            "a model that is not listed needs samples=, an (n, d) array of the states whose constraints to "
-            "keep; draw them as they matter to you, such as by simulating a fair policy"
-        )
-    return as_states(samples, "samples", scalars=True)

@@ -1,0 +1,1 @@
+"""What factored and coupled models share: a state has components, which move independently."""
