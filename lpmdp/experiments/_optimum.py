@@ -9,7 +9,7 @@ from lpmdp._base.arrays import Vector
 from lpmdp.errors import InvalidArgument, LpmdpError
 from lpmdp.experiments._conditions import Conditions
 from lpmdp.formulations import distribution, nonnegative_weights
-from lpmdp.model import SoftMDP, backup_form, chain_model, standard_form
+from lpmdp.model import SoftMDP, backup_form, chain_model
 from lpmdp.solvers import evaluate, reference_solution, solve, solve_average
 
 
@@ -62,8 +62,9 @@ class Optimum:
     def _worth(self, policy: Any) -> Vector:
         if not self._conditions.average:
             return evaluate(self._mdp, policy, **self._conditions.ending)
-        form = standard_form(mdp := self._mdp.replace(discount=1), dead_ends=True)
-        return solve_average(chain_model(mdp, form.rows.following(form.policy_in(policy)))).gain
+        mdp = self._mdp.replace(discount=1)
+        chain: Any = backup_form(mdp, dead_ends=True).backup_of(policy)
+        return solve_average(chain_model(mdp, chain)).gain
 
 
 def _solved(mdp: Any, conditions: Conditions, progress: bool) -> Any:

@@ -59,10 +59,7 @@ def evaluate(
         raise InvalidArgument("give evaluate either a policy or probabilities")
     if isinstance(policy, Result):
         probabilities, policy = getattr(policy, "probabilities", None), getattr(policy, "policy", None)
-    if probabilities is None:
-        chain = form.rows.following(form.policy_in(policy))
-    else:
-        chain = form.rows.mixture(form.probabilities_in(probabilities))
+    chain = form.backup_of(policy, probabilities)
     if not isinstance(mdp, MDP):
         if until is not None or terminal is not None or chain.discount == 1:
             require(mdp, HasRows, "evaluate with until, or at discount 1,")

@@ -257,6 +257,12 @@ class Form:
             )
         return chances / sums[rows.states]
 
+    def backup_of(self, policy: Any, probabilities: Any = None) -> Bellman:
+        """The backup of a caller's policy: a deterministic one, or else one given by its probabilities."""
+        if probabilities is None:
+            return self.rows.following(self.policy_in(policy))
+        return self.rows.mixture(self.probabilities_in(probabilities))
+
     @property
     def state_names(self) -> NDArray[Any]:
         return read_only(np.arange(self.rows.n_states) if self.names is None else self.names)

@@ -62,44 +62,39 @@ class Generator(Method):
             raise InvalidArgument(
                 f"{_FORM}, but {self._name} returns an object of type {type(iterates).__name__}"
             )
-        name = f"an iterate of {self._name}"
+        own_name, name = self._name, f"an iterate of {self._name}"
         for given in iterates:
             if type(given) is not np.ndarray and (given is None or np.isscalar(given)):
                 raise InvalidArgument(f"{_FORM}, but {self._name} yields {given!r}")
+            began = time.perf_counter()
             try:
-                if type(given) is np.ndarray and given.dtype == float and given.shape == old.value.shape:
-                    new = Point(rows, form.values_in(given, name))  # plain values, with nothing to evaluate
-                    iterate = Iterate(new.value, *new.distance_and_size(old))
-                else:
-                    began = time.perf_counter()
-                    with uncounted():
-                        iterate = _read(recognised(given, form, self._name), task, old, name)
-                    task.options.work.monitoring += time.perf_counter() - began
+                iterate = _read(recognised(given, form, own_name), form, task, old, name)
             except InvalidArgument as cause:
                 if _overflowed(given.q if isinstance(given, QValues) else given, form):
                     raise Stopped(f"diverged: {cause}", old.value, "diverged") from None
                 raise
+            task.options.work.monitoring += time.perf_counter() - began
             yield iterate
             old, empty = Point(rows, iterate.value), False
         if empty:
             raise InvalidArgument(f"{_FORM}, but {self._name} yields nothing")
 
 
-def _read(given: Any, task: Task, old: Point, name: str) -> Iterate:
+def _read(given: Any, form: Form, task: Task, old: Point, name: str) -> Iterate:
     """The values that stand for what the method yielded."""
-    form, rows, more = backup_form(task.mdp), task.rows, dict[str, Any]()
+    rows, choice, policy, evaluated = old.rows, None, None, True
     if isinstance(given, QValues):
-        value, more["choice"], *_ = rows.best_of(form.q_values_in(given.q, name))
-    elif not isinstance(given, Policy):
-        value = form.values_in(given, name)
+        value, choice, *_ = rows.best_of(form.q_values_in(given.q, name))
+    elif isinstance(given, Policy):
+        policy = form.backup_of(given.actions, given.probabilities)
+        with uncounted():
+            value = task.evaluate(policy)
+        if not np.isfinite(value).all():  # at discount 1 it may never end
+            value, evaluated = old.value, False
     else:
-        if given.probabilities is None:
-            more["policy"] = rows.following(form.policy_in(given.actions))
-        else:
-            more["policy"] = rows.mixture(form.probabilities_in(given.probabilities))
-        if not np.isfinite(value := task.evaluate(more["policy"])).all():  # at discount 1 it may never end
-            value, more["evaluated"] = old.value, False
-    return Iterate(value, *Point(rows, value).distance_and_size(old), **more)
+        value = form.values_in(given, name)
+    change, size = Point(rows, value).distance_and_size(old)
+    return Iterate(value, change, size, choice=choice, policy=policy, evaluated=evaluated)
 
 
 def _overflowed(given: Any, form: Form) -> bool:

@@ -16,14 +16,14 @@ def recognised(given: Any, form: Form, name: str) -> Any:
     Floats by state are values, and whole numbers or names by state are a policy if they are its actions.
     Numbers by pair are a randomised policy if each state's sum to 1, and otherwise Q-values.
     """
-    n_states, n_pairs = form.rows.n_states, form.n_pairs
-    if isinstance(given, Policy | QValues):
+    if isinstance(given, (Policy, QValues)):
         form.require_actions(f"{name}, which yields {type(given).__name__},")
         return given
     if not form.rows.has_actions or (array := _entries(given)) is None:
         return given
-    if array.shape in ((n_states,), (form.n_given_states,)):
+    if array.shape == (form.rows.n_states,) or array.shape == (form.n_given_states,):
         return given if array.dtype.kind == "f" else _as_actions(given, array, form)
+    n_pairs = form.n_pairs
     if array.ndim == 2 and _is_table(array, form):
         given = array = array.ravel()
     if array.shape not in ((n_pairs,), (n_pairs - form.has_end,)) or array.dtype.kind not in "biuf":
