@@ -73,7 +73,7 @@ from lpmdp.model.listed._targets import state_set as state_set
 from lpmdp.model.product._dynamics import ProductDynamics as ProductDynamics
 from lpmdp.model.robust._robust import RobustMDP
 from lpmdp.model.robust._rows import RobustRows as RobustRows, Uncertainty as Uncertainty
-from lpmdp.model.rows._bellman import Bellman as Bellman, Greedy as Greedy
+from lpmdp.model.rows._bellman import Bellman as Bellman, Greedy as Greedy, Progress as Progress
 from lpmdp.model.rows._matrix import checked_matrix as checked_matrix
 from lpmdp.model.rows._rows import Rows as Rows
 from lpmdp.model.soft._soft import SoftMDP, SoftRows as SoftRows, soft_policy as soft_policy

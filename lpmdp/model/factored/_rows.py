@@ -17,11 +17,12 @@ from lpmdp.model.factored import _kernels
 from lpmdp.model.factored._expectation import Axes, Expectation, Reordering, size_of
 from lpmdp.model.factored._factor import Factor, total, union
 from lpmdp.model.factored._structure import Structure
-from lpmdp.model.rows._bellman import Bellman, Greedy
+from lpmdp.model.rows._bellman import Bellman, Greedy, Progress
 
 _VECTORS, _TABLES = 24, 4  # how many a solve holds at once: of the states, and of the largest table's size
 # Each action's rewards are added up beforehand into tables whose size is its share of a vector, within these.
 _TINY, _SMALL = 2**8, 2**14
+_FEW_SWEEPS, _EARLY_STEPS, _FAST = 8, 4, 0.35
 _REMEDY = "lpmdp.approximate bounds v* and gives a policy without listing the states"
 
 
@@ -95,6 +96,13 @@ class FactoredRows(Bellman):
 
     def mixture(self, probabilities: Vector) -> Bellman:
         return _Randomised(self, probabilities.reshape(self.n_states, -1).T.copy())
+
+    def most_sweeps(self, progress: Progress) -> int | None:
+        """A new policy costs nothing to set up, so each gets few sweeps at first, and while that goes fast.
+
+        Machines that wear need a tenth to two fifths fewer products that way, and the ring a sixth more.
+        """
+        return _FEW_SWEEPS if progress.steps < _EARLY_STEPS or progress.rate < _FAST else None
 
     def forward(self, choice: Indices, distribution: Vector) -> Vector:
         count_entries(self.entries)

@@ -72,7 +72,7 @@ class Uncertainty:
 class RobustRows(Bellman):
     """``q = r + λ min p·v``, where p runs over the row's set. `nominal` has r, λ and the model's own P."""
 
-    nominal: Rows
+    nominal: Rows = field()  # with no default, unlike that of the base class
     sets: Uncertainty
     # Where discounts vary, each row's over the greatest. The rest of the row goes to the end state, the last.
     going_on: Vector | None = None

@@ -10,8 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lpmdp._base.arrays import EPS, Indices, Vector
+from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
 from lpmdp._base.communicator import SERIAL, Communicator
+from lpmdp._base.work import count_entries
 
 
 class Greedy(NamedTuple):
@@ -19,6 +20,14 @@ class Greedy(NamedTuple):
     choice: Indices  # each state's best row
     policy: Callable[[], Bellman]  # makes the backup of the policy that attains Tv
     probabilities: Vector | None = None  # of each row, if that policy is randomised
+
+
+class Progress(NamedTuple):
+    """How a run of Newton's method has fared so far."""
+
+    steps: int
+    rate: float  # the share of the residual's span that the last step left
+    mixes: bool  # whether sweeps have been enough for every policy's chain
 
 
 class Bellman(ABC):
@@ -32,6 +41,7 @@ class Bellman(ABC):
     starts: NDArray[np.int64]
     discount: float
     comm: Communicator = SERIAL
+    nominal: Any = None  # the `Rows` of the MDP that it was made from, if there is one
 
     # What lets a line search have a closed form, or reuse the Q-values of two points for a third.
     linear: ClassVar[bool] = False  # each Q-value is an affine function of v
@@ -90,6 +100,18 @@ class Bellman(ABC):
     def tangent(self, v: Vector) -> Any:
         """Ordinary `Rows` with the same Q-values and slopes at v, for Newton's method."""
         raise NotImplementedError
+
+    def rough_chain(self, v: Vector, greedy: Greedy, progress: Progress) -> Matrix | None:
+        """The moves for an inexact Newton step from v: the greedy policy's, or cheaper ones near them.
+
+        It is None where a plain backup does better.
+        """
+        count_entries((policy := greedy.policy()).entries)
+        return policy.tangent(v).transitions
+
+    def most_sweeps(self, progress: Progress) -> int | None:
+        """How many sweeps that step is worth, or None for as many as its accuracy takes."""
+        return None
 
     def forward(self, choice: Indices, distribution: Vector) -> Vector:
         """The distribution of the state one step later, when state i takes row ``choice[i]``."""

@@ -8,11 +8,16 @@ from functools import partial
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector, as_positive
+from lpmdp._base.work import count_entries
 from lpmdp.errors import InvalidModel
 from lpmdp.model.listed._derived import DerivedModel
 from lpmdp.model.listed._mdp import MDP, standard_form
-from lpmdp.model.rows._bellman import Bellman, Greedy
+from lpmdp.model.rows._bellman import Bellman, Greedy, Progress
 from lpmdp.model.rows._rows import Rows
+
+_RARE = 0.02  # where a chain mixes fast, Newton's step may leave out the actions with a smaller chance
+_MOST_ROWS = 0.4  # a chain with a greater share of all rows takes longer to build than its sweeps save
+_FAST = 0.6  # plain backups are fast enough if each leaves less than this share of the residual's span
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +75,7 @@ def soft_policy(q: Vector, starts: Indices, temperature: float) -> Vector:
 class SoftRows(Bellman):
     """The Q-values are the ordinary ones. Only the maximum over them is soft."""
 
+    nominal: Rows
     linear, homogeneous, hard = True, True, False
 
     def __init__(self, nominal: Rows, temperature: float) -> None:
@@ -88,14 +94,21 @@ class SoftRows(Bellman):
         backup, choice, probabilities = soft_maximum(q, self.starts, self.temperature)
         return Greedy(backup, choice, partial(self.mixture, probabilities), probabilities)
 
-    def common_moves(self, greedy: Greedy, rare: float) -> Matrix:
-        """The chain of the greedy policy, or, if the rows are sparse, of its actions that are not `rare`."""
+    def rough_chain(self, v: Vector, greedy: Greedy, progress: Progress) -> Matrix | None:
+        """If the rows are sparse, it leaves out the actions that the policy rarely takes."""
         from lpmdp.model.soft._kernels import common_moves
 
-        assert greedy.probabilities is not None
+        chances = greedy.probabilities
+        assert chances is not None
+        share = np.count_nonzero(chances >= _RARE) / len(chances)
+        if progress.mixes and progress.rate < _FAST and share > _MOST_ROWS:
+            return None
+        count_entries(share * self.entries)
         if self.nominal.flat[1] is None:
-            return self.nominal.mixture(greedy.probabilities).transitions
-        return common_moves(self.nominal, greedy.probabilities, greedy.choice, rare)
+            return self.nominal.mixture(chances).transitions
+        # The error of leaving an action out recurs at each step, until the chain has mixed.
+        rare = _RARE * (1 if progress.mixes else 1 - self.discount)
+        return common_moves(self.nominal, chances, greedy.choice, rare)
 
     def following(self, choice: Indices) -> Rows:
         return self.nominal.following(choice)

@@ -35,10 +35,9 @@ from lpmdp.solvers.discounted._gauss_seidel import GaussSeidelSweeps
 from lpmdp.solvers.discounted._policy_iteration import PolicyIteration
 from lpmdp.solvers.discounted._renumbering import renumbered, restored, search_order, small_components
 from lpmdp.solvers.discounted._small import is_small, small_iterates
-from lpmdp.solvers.engine import Bounds, Iterate, Method, Task
+from lpmdp.solvers.engine import Bounds, Forcing, Iterate, Method, Task
 
-_FORCING = 0.1  # evaluating a policy may leave at most this share of the Bellman residual
-_TIGHTENING = 0.95  # that share shrinks by this factor in each iteration that does not halve the bounds' gap
+_TIGHTENING = 0.95  # the residual that an evaluation may leave shrinks so, while the bounds fail to halve
 _PATIENCE = 8  # after so many such iterations in a row, rounding is suspected
 
 # Gauss-Seidel backups speed up changes of policy. They are skipped when few changes are left to make: if the
@@ -61,19 +60,17 @@ class Auto(Method):
     _refines = True
 
     def _iterates(self, task: Task) -> Iterator[Iterate]:
-        certifier, best, idle = task.certifier, np.inf, 0
+        certifier, forcing = task.certifier, Forcing(task, _TIGHTENING)
         assert isinstance(certifier, Discounted)
-        run = None if is_small(task.listed) else _Run(task)
+        run = None if is_small(task.listed) else _Run(task, forcing)
         for iterate, width in small_iterates(task, certifier) if run is None else run.iterates():
             yield iterate
-            best, idle = (width, 0) if width < best / 2 else (best, idle + 1)
+            forcing.observe(width)
             # With H = 1 / (1 - λ), rounding moves each value by up to H times the noise of one backup. That
             # may pick an action which loses as much at each step. So rounding can explain H² times the noise.
-            if idle > _PATIENCE and width <= certifier.horizon**2 * task.listed.noise(iterate.size):
+            if forcing.idle > _PATIENCE and width <= certifier.horizon**2 * task.listed.noise(iterate.size):
                 yield from PolicyIteration()._iterates(replace(task, start=iterate.value))
                 return
-            if run is not None:
-                run.forcing = _FORCING * _TIGHTENING**idle
 
 
 class _Position(NamedTuple):
@@ -90,8 +87,8 @@ class _Position(NamedTuple):
 class _Run:
     """A run on a model that is not small. Its `_stage` makes the next iterate, and picks the next stage."""
 
-    def __init__(self, task: Task) -> None:
-        self._task, self.forcing = task, _FORCING
+    def __init__(self, task: Task, forcing: Forcing) -> None:
+        self._task, self._forcing = task, forcing
         self._renumbering: Renumbering | None = None
         self._stage: Callable[[_Run, _Position], Vector] = _Run._by_sweeps
         self._switched, self._gap, self._flow_patience = np.inf, np.inf, _FLOW_PATIENCE
@@ -130,11 +127,10 @@ class _Run:
             yield iterate, width
 
             switched = max(self._follow(choice) / n_states, first)
-            enough = self._certifier.threshold(task.tolerance.target(bounds.size[0])) / 2
-            enough = max(min(enough, width / 4), self._rows.noise(bounds.size[0]) / 16)
+            enough = self._forcing.enough(width, bounds.size[0])
             # An accurate value is wasted on a policy that is about to change. So more accuracy is asked as
             # fewer states switch, and where evaluating is cheap beside a backup, as it is with many actions.
-            accuracy = self.forcing * min(1, 4 * self._share, 40 * max(switched, _SETTLED / 10))
+            accuracy = self._forcing.share * min(1, 4 * self._share, 40 * max(switched, _SETTLED / 10))
             goals = max(enough, accuracy * width), max(enough, accuracy * iterate.residual)
             v = self._stage(self, _Position(v, residual, bounds, switched, *goals))
             np.clip(v, *self._box, out=v)

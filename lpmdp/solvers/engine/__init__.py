@@ -5,6 +5,7 @@ from lpmdp.solvers.engine._checkpoint import EVERY, Checkpoint
 from lpmdp.solvers.engine._conclusion import conclude
 from lpmdp.solvers.engine._criterion import Criterion, IterativeCriterion
 from lpmdp.solvers.engine._driver import Outcome, drive
+from lpmdp.solvers.engine._forcing import Forcing
 from lpmdp.solvers.engine._gavi import GAVI, PAPER_METHODS
 from lpmdp.solvers.engine._generator import Generator, MethodFunction, fresh
 from lpmdp.solvers.engine._method import Basis, Iterate, Method, Stopped, Task
@@ -31,6 +32,7 @@ __all__ = [
     "Certifier",
     "Checkpoint",
     "Criterion",
+    "Forcing",
     "Generator",
     "History",
     "Iterate",

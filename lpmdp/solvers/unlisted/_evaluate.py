@@ -48,26 +48,25 @@ class Evaluation:
         return v
 
     def correction(self, moves: Matrix, residual: Vector, goal: float, sweeps_only: bool = False) -> Vector:
-        """An x at which ``residual - (I - λP) x`` is within `goal` of 0, where P is `moves`."""
-        free = matrix_free(moves)
+        """An x at which ``residual - (I - λP) x`` is within `goal` of 0, where P is `moves`.
+
+        With `sweeps_only` it stops short of that if the chain turns out to mix slowly.
+        """
         if self.mixes:
-            step, self.mixes = sweeps(free or Chain(moves, self._discount), residual, goal)
+            step, self.mixes = sweeps(chain_of(moves, self._discount), residual, goal)
             if self.mixes or sweeps_only:
                 return step
-        if free:
-            return free.solve(residual, goal)
         if sp.issparse(moves) and not moves.has_canonical_format:  # which factorising needs
             (moves := moves.copy()).sum_duplicates()
-        return ChainSolver(Chain(moves, self._discount)).solve(residual, goal)
+        chain = chain_of(moves, self._discount)
+        return (ChainSolver(chain) if isinstance(chain, Chain) else chain).solve(residual, goal)
 
 
-def matrix_free(moves: Matrix) -> MatrixFreeChain | None:
-    """The chain of a factored policy, which has no matrix; or else None."""
-    return (
-        MatrixFreeChain(moves.add_product, moves.discount, moves.entries)
-        if hasattr(moves, "add_product")
-        else None
-    )
+def chain_of(moves: Matrix, discount: float) -> Chain | MatrixFreeChain:
+    """`moves` is a matrix, or something that only has products with vectors."""
+    if hasattr(moves, "add_product"):
+        return MatrixFreeChain(moves.add_product, discount, moves.entries)
+    return Chain(moves, discount)
 
 
 def policy_value(policy: Bellman) -> Vector:

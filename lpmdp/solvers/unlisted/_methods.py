@@ -6,26 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpmdp._base.arrays import Matrix, Vector
+from lpmdp._base.arrays import Vector
 from lpmdp._base.work import count_entries
 from lpmdp.formulations import inside_v, solve_reference
 from lpmdp.linalg import extremes, sweeps
-from lpmdp.model import Greedy, Rows, SoftRows
+from lpmdp.model import Greedy, Progress, Rows
 from lpmdp.operators import Anderson, Point, Standard, sweep
 from lpmdp.solvers.discounted import Auto, Discounted
-from lpmdp.solvers.engine import GAVI, Bounds, Iterate, Method, Task, Tolerance, drive, policy_iteration
+from lpmdp.solvers.engine import GAVI, Bounds, Forcing, Iterate, Method, Task, Tolerance, drive
 from lpmdp.solvers.unlisted._bounds import BackupBounds
-from lpmdp.solvers.unlisted._evaluate import Evaluation, matrix_free
+from lpmdp.solvers.unlisted._evaluate import Evaluation, chain_of
 
-_FORCING = 0.1  # the share of the residual that a partial evaluation may leave
 _SWEEPS = 20
-_RARE = 0.02  # where a chain mixes fast, Newton's step may leave out the actions with a smaller chance
-_MOST_ROWS = 0.4  # a chain with a greater share of all rows takes longer to build than its sweeps save
-_MIXING = 0.6  # backups that each leave less of the span need no help
-# A factored policy costs nothing to set up, so it gets only a few sweeps: in the early steps, whose policies
-# are poor, and while a step leaves less than this share of the span. Machines that wear need a tenth to two
-# fifths fewer products that way, though the ring of machines needs a sixth more.
-_FEW_SWEEPS, _EARLY, _QUICK = 8, 4, 0.35
+_TIGHTENING = 0.5  # the residual that an evaluation may leave shrinks so, while the bounds fail to halve
+_PATIENCE = 2  # after more such steps in a row, each policy's own equations are solved
 
 
 class _Position(NamedTuple):
@@ -37,8 +31,8 @@ class _Position(NamedTuple):
     size: float  # its largest entry
 
 
-def _policy_iteration(task: Task, evaluate: Callable[[_Position], Vector]) -> Iterator[Iterate]:
-    """`evaluate` takes v some or all of the way to the value of its greedy policy."""
+def _newton_steps(task: Task, evaluate: Callable[[_Position], Vector]) -> Iterator[Iterate]:
+    """`evaluate` takes v some or all of the way to the value of its greedy policy. The driver ends it."""
     certifier = task.certifier
     assert isinstance(certifier, BackupBounds)
 
@@ -48,9 +42,9 @@ def _policy_iteration(task: Task, evaluate: Callable[[_Position], Vector]) -> It
         bounds = certifier.from_backup(v, greedy.backup, greedy.choice)
         return _Position(v, greedy, bounds, residual, (high - low) / 2, max(-low, high))
 
-    first = position(np.zeros(task.rows.n_states) if task.start is None else task.start)
-    # A position holds its own greedy policy, so improving has nothing left to do.
-    for _, at in policy_iteration(first, lambda at, _: position(evaluate(at)), lambda _, at: at, key=None):
+    at = position(np.zeros(task.rows.n_states) if task.start is None else task.start)
+    while True:
+        at = position(evaluate(at))
         yield Iterate(at.v, at.size, at.bounds.size[1], bounds=at.bounds)
 
 
@@ -64,7 +58,7 @@ class Newton(Method):
             near = evaluation(policy := at.greedy.policy(), at.v, 1e-7 * at.size)
             return evaluation(policy, near, 0.0)
 
-        return _policy_iteration(task, exactly)
+        return _newton_steps(task, exactly)
 
 
 class ModifiedNewton(Method):
@@ -74,23 +68,20 @@ class ModifiedNewton(Method):
 
     def _iterates(self, task: Task) -> Iterator[Iterate]:
         def by_sweeps(at: _Position) -> Vector:
-            v, policy = (
-                at.bounds.centre + (0.0 if at.bounds.at_floor else at.bounds.below),
-                at.greedy.policy(),
-            )
+            v, policy = at.bounds.centre + (0 if at.bounds.at_floor else at.bounds.below), at.greedy.policy()
             count_entries(_SWEEPS * policy.entries)
             for _ in range(_SWEEPS - 1):
                 v = policy.q_values(v)
             return (v + policy.q_values(v)) / 2  # or rounding keeps a periodic chain oscillating
 
-        return _policy_iteration(task, by_sweeps)
+        return _newton_steps(task, by_sweeps)
 
 
 class InexactNewton(Method):
     _name = "auto"
 
     def _iterates(self, task: Task) -> Iterator[Iterate]:
-        return _policy_iteration(task, _Steps(task)) if task.rows.has_actions else _without_policies(task)
+        return _newton_steps(task, _Steps(task)) if task.rows.has_actions else _without_policies(task)
 
 
 class _Steps:
@@ -105,44 +96,30 @@ class _Steps:
 
     def __init__(self, task: Task) -> None:
         self._task, self._evaluation = task, Evaluation(task.rows.discount)
-        self._nominal = getattr(task.rows, "nominal", None) if task.start is None else None
-        self._first, self._best, self._last = 0.0, np.inf, np.inf  # widths of the residual
-        self._idle = self._steps = 0
+        self._forcing, self._steps = Forcing(task, _TIGHTENING), 0
+        self._first, self._last = 0.0, np.inf  # widths of the residual
 
     def __call__(self, at: _Position) -> Vector:
-        task, evaluation = self._task, self._evaluation
-        shrinking, self._last, self._first = at.width / (self._last or 1), at.width, self._first or at.width
-        self._best, self._idle = (at.width, 0) if at.width < self._best / 2 else (self._best, self._idle + 1)
-        enough = min(task.certifier.threshold(task.tolerance.target(at.bounds.size[0])) / 2, at.width / 4)
+        task, rows, evaluation, forcing = self._task, self._task.rows, self._evaluation, self._forcing
+        progress = Progress(self._steps, at.width / (self._last or 1), evaluation.mixes)
+        self._first, self._last = self._first or at.width, at.width
+        forcing.observe(at.width)
         # Near the solution each step squares the residual, and the accuracy must keep up with that.
-        share = _FORCING * 0.5**self._idle * min(1, (at.width / (self._first or 1)) ** 0.5)
-        goal = max(enough, share * at.width, task.rows.noise(at.bounds.size[0]) / 16)
-        if self._idle > 2:
+        share = forcing.share * min(1, (at.width / (self._first or 1)) ** 0.5)
+        goal = max(forcing.enough(at.width, at.bounds.size[0]), share * at.width)
+        if forcing.idle > _PATIENCE:
             return evaluation(at.greedy.policy(), at.v, goal)
-        if (moves := self._slopes(at, shrinking)) is None:
+        if (moves := rows.rough_chain(at.v, at.greedy, progress)) is None:
             return at.bounds.centre + (at.bounds.below + at.bounds.above) / 2
         self._steps += 1
-        if (free := matrix_free(moves)) and (self._steps <= _EARLY or shrinking < _QUICK):
-            return at.v + sweeps(free, at.residual, goal, _FEW_SWEEPS)[0]
-        nominal = self._nominal if evaluation.mixes else None
-        v = at.v + evaluation.correction(moves, at.residual, goal, sweeps_only=nominal is not None)
-        if evaluation.mixes or nominal is None:
+        if most := rows.most_sweeps(progress):
+            return at.v + sweeps(chain_of(moves, rows.discount), at.residual, goal, most)[0]
+        may_restart = progress.mixes and task.start is None and rows.nominal is not None
+        v = at.v + evaluation.correction(moves, at.residual, goal, sweeps_only=may_restart)
+        if evaluation.mixes or not may_restart:
             return v
-        self._first, self._best = 0.0, np.inf
-        return _nominal_solution(task, nominal, v, at.width)
-
-    def _slopes(self, at: _Position, shrinking: float) -> Matrix | None:
-        """The chain of the greedy policy, or one that is near it. It is None where a backup does better."""
-        rows, chances = self._task.rows, at.greedy.probabilities
-        if not isinstance(rows, SoftRows) or chances is None:
-            count_entries((policy := at.greedy.policy()).entries)
-            return policy.tangent(at.v).transitions
-        mixes, share = self._evaluation.mixes, np.count_nonzero(chances >= _RARE) / len(chances)
-        if mixes and shrinking < _MIXING and share > _MOST_ROWS:
-            return None
-        count_entries(share * rows.entries)
-        # What is left out errs in every step until the chain has mixed.
-        return rows.common_moves(at.greedy, _RARE * (1 if mixes else 1 - rows.discount))
+        self._first, self._forcing = 0.0, Forcing(task, _TIGHTENING)
+        return _nominal_solution(task, rows.nominal, v, at.width)
 
 
 def _nominal_solution(task: Task, nominal: Rows, v: Vector, width: float) -> Vector:
