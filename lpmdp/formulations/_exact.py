@@ -10,11 +10,15 @@ import scipy.sparse as sp
 from lpmdp._base.arrays import Vector
 from lpmdp._base.linear import Row, difference
 from lpmdp.errors import Infeasible, SolverError, Unbounded
-from lpmdp.formulations._highs import GrowingHighs
+from lpmdp.formulations._highs import Highs, Packed
 from lpmdp.formulations._rational import Constraint, Deadline, ExactAnswer, Simplex, express
 
 _FAR = 1e15  # HiGHS takes a right side of 1e20 for infinite
 _NOISE = 1e-11  # of the largest of HiGHS's multipliers
+_OPTIONS: dict[str, Any] = {
+    "presolve": "off",  # which would leave no basis where there is no optimum
+    "small_matrix_value": 1e-9,  # HiGHS checks its proofs of infeasibility to this size, and fails at 1e-12
+}
 
 
 class ExactProgram:
@@ -47,7 +51,7 @@ class ExactProgram:
         self._cost = {x: weight for x, weight in (cost or {}).items() if weight}
         self._deadline, self._units = deadline or Deadline(inf), units or {}
         self._columns = {x: j for j, x in enumerate(self._cost)}
-        self._highs, self._status = GrowingHighs(self._in_floats(self._cost, 0)[0]), ""
+        self._highs, self._status = Highs(self._in_floats(self._cost, 0)[0], brief=True, **_OPTIONS), ""
         self.add(constraints)
 
     def add(self, constraints: Iterable[Constraint]) -> None:
@@ -61,7 +65,8 @@ class ExactProgram:
             columns += [self._columns.setdefault(x, len(self._columns)) for x in constraint.row]
             entries += weights
             sides.append(side)
-        self._highs.add_rows(len(self._columns), starts, columns, entries, sides)
+        self._highs.add_columns([0.0] * (len(self._columns) - self._highs.n_columns))
+        self._highs.add_rows(Packed(starts, columns, entries), sides, inf)
         self._status = ""
 
     def truncate(self, count: int) -> None:
@@ -91,7 +96,7 @@ class ExactProgram:
         return answer
 
     def _search(self) -> str:
-        self._status = self._status or self._highs.run(self._deadline.check)
+        self._status = self._status or self._highs.search(self._deadline.check)
         return self._status
 
     def _contradiction(self) -> ExactAnswer | None:

@@ -7,13 +7,13 @@ import atexit
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from lpmdp._base.arrays import Indices, Matrix, Vector
+from lpmdp._base.arrays import Matrix, Vector
 from lpmdp._base.progress import Report, silent
 from lpmdp._base.work import count_unknown_work
 from lpmdp.errors import Infeasible, SolverError, Unbounded
@@ -25,28 +25,44 @@ _DEFAULTS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _DEVEX = 1
-_PIVOTS_AT_ONCE, _MOST_PIVOTS = 2000, 20  # the second is for each row and column; more means cycling
-_TINY, _MOST_SPARE = 1000, 4  # the rows of a program whose HiGHS object is kept, and how many are
+_PIVOTS_AT_ONCE = 2000
+_MOST_PIVOTS = 20  # for each row and column; a run that needs more is cycling
+_BRIEF = 4e6  # entries times the rank: the simplex method then ends too soon to be worth interrupting
 _POLL = 0.1  # seconds
+
+# A proof solves thousands of tiny programs. One of 20 rows is 1.8 times as fast on a used HiGHS object.
+_SPARE: list[Any] = []
+_MOST_SPARE, _MOST_SPARE_ENTRIES = 4, 20_000
 
 
 class TimeLimit(SolverError):
     """HiGHS was still working when its time ran out."""
 
 
-def _rowwise(matrix: Matrix) -> tuple[int, Indices, Indices, Vector]:
-    rows = sp.csr_array(matrix, dtype=np.float64, copy=True)
-    rows.sum_duplicates()
-    if not np.isfinite(rows.data).all():
-        raise SolverError("the program's matrix has an entry that is not finite")
-    if rows.nnz >= 2**31:
-        raise SolverError(f"HiGHS takes fewer than 2^31 matrix entries, and this program has {rows.nnz:,}")
-    return rows.nnz, rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data
+class Packed(NamedTuple):
+    """Rows as HiGHS takes them: where each begins, and the column and the value of each entry."""
+
+    starts: Any
+    columns: Any
+    entries: Any
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> "Packed":
+        rows = matrix if isinstance(matrix, sp.csr_array) else sp.csr_array(matrix)
+        if not rows.has_canonical_format:
+            (rows := rows.copy()).sum_duplicates()
+        if not np.isfinite(rows.data).all():
+            raise SolverError("the program's matrix has an entry that is not finite")
+        if rows.nnz >= 2**31:
+            raise SolverError(
+                f"HiGHS takes fewer than 2^31 matrix entries, and this program has {rows.nnz:,}"
+            )
+        return cls(rows.indptr[:-1], rows.indices, rows.data)
 
 
-def _filled(values: Any, length: int) -> Vector:
+def _filled(length: int, *parts: ArrayLike) -> list[Vector]:
     """HiGHS checks no lengths, so broadcasting does."""
-    return np.array(np.broadcast_to(values, (length,)), dtype=np.float64)
+    return [np.full(length, part, np.float64) for part in parts]
 
 
 class Highs:
@@ -54,14 +70,18 @@ class Highs:
 
     The basis survives every change, so each run starts where the last ended. Tolerances are absolute:
     the caller scales the program, and checks the answer. `time_limit` covers the object's whole life.
-    A `brief` program runs in the caller's thread, which saves a millisecond a run but cannot be interrupted.
+
+    A long run takes place in another thread, so that it can be interrupted. A small program's does not, and
+    nor does that of any program which the caller knows to be `brief`.
     """
+
+    _brief = False
 
     def __init__(
         self,
-        cost: Vector,
-        matrix: Matrix,
-        rows: tuple[Any, Any],
+        cost: ArrayLike,
+        matrix: Matrix | None = None,
+        rows: tuple[Any, Any] = (-np.inf, np.inf),
         columns: tuple[Any, Any] = (-np.inf, np.inf),
         *,
         time_limit: float | None = None,
@@ -71,30 +91,23 @@ class Highs:
     ) -> None:
         import highspy
 
-        self._highspy, self._highs = highspy, highspy.Highs()
+        try:
+            self._highs = _SPARE.pop() if brief else highspy.Highs()
+        except IndexError:
+            self._highs = highspy.Highs()
+        self._highspy, self._brief = highspy, brief
+        self._stop: threading.Event | None = None
         self._time_limit, self._began, self._report = time_limit, time.monotonic(), report
-        self.n_rows, self.n_columns = matrix.shape
-        self.pivots, self._brief = 0, brief
+        self.n_rows = self.n_columns = self.pivots = 0
         self.set_options(**_DEFAULTS | options)
-        count, starts, indices, entries = _rowwise(matrix)
-        self._call(
-            "passModel",
-            *(
-                self.n_columns,
-                self.n_rows,
-                count,
-                int(highspy.MatrixFormat.kRowwise),
-                1,  # minimise
-                0.0,
-            ),
-            *(_filled(part, self.n_columns) for part in (cost, *columns)),
-            *(_filled(part, self.n_rows) for part in rows),
-            *(starts, indices, entries, np.zeros(self.n_columns, np.int32)),  # no integer variable
-        )
-        # The callbacks hold the flag and not this object, which is then freed as soon as it is dropped.
-        self._stop = stop = threading.Event()
-        for hook in () if brief else (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt):
-            hook.subscribe(lambda event: event.interrupt(stop.is_set()))
+        self.add_columns(cost, *columns)
+        if matrix is not None:
+            self.add_rows(matrix, *rows)
+
+    def __del__(self) -> None:
+        if self._brief and len(_SPARE) < _MOST_SPARE and self._highs.getNumNz() <= _MOST_SPARE_ENTRIES:
+            self._highs.clear()  # the options too
+            _SPARE.append(self._highs)
 
     def _call(self, name: str, *arguments: Any) -> Any:
         result = getattr(self._highs, name)(*arguments)
@@ -107,22 +120,35 @@ class Highs:
         for name, value in options.items():
             self._call("setOptionValue", name, value)
 
-    def add_rows(self, matrix: Matrix, lower: Any, upper: Any) -> None:
-        n, (count, starts, indices, entries) = matrix.shape[0], _rowwise(matrix)
-        self._call("addRows", n, _filled(lower, n), _filled(upper, n), count, starts[:-1], indices, entries)
+    def add_columns(self, cost: ArrayLike, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+        """Variables that have no entry in the rows so far."""
+        if n := np.size(cost):
+            self._call("addCols", n, *_filled(n, cost, lower, upper), 0, [], [], [])
+            self.n_columns += n
+
+    def add_rows(self, matrix: Matrix | Packed, lower: Any, upper: Any) -> None:
+        rows = matrix if isinstance(matrix, Packed) else Packed.of(matrix)
+        n = len(rows.starts)
+        self._call("addRows", n, *_filled(n, lower, upper), len(rows.entries), *rows)
         self.n_rows += n
 
+    def truncate(self, count: int) -> None:
+        """Keep only the first `count` rows."""
+        if count < self.n_rows:
+            self._call("deleteRows", self.n_rows - count, np.arange(count, self.n_rows, dtype=np.int32))
+            self.n_rows = count
+
     def set_row_bounds(self, lower: Any, upper: Any) -> None:
-        n = self.n_rows
-        self._call("changeRowsBounds", n, np.arange(n, dtype=np.int32), _filled(lower, n), _filled(upper, n))
+        self._change("changeRowsBounds", self.n_rows, lower, upper)
 
     def set_column_bounds(self, lower: Any, upper: Any) -> None:
-        n = self.n_columns
-        self._call("changeColsBounds", n, np.arange(n, dtype=np.int32), _filled(lower, n), _filled(upper, n))
+        self._change("changeColsBounds", self.n_columns, lower, upper)
 
     def set_cost(self, cost: Vector) -> None:
-        n = self.n_columns
-        self._call("changeColsCost", n, np.arange(n, dtype=np.int32), _filled(cost, n))
+        self._change("changeColsCost", self.n_columns, cost)
+
+    def _change(self, name: str, n: int, *parts: ArrayLike) -> None:
+        self._call(name, n, np.arange(n, dtype=np.int32), *_filled(n, *parts))
 
     def set_basis(self, columns: NDArray[np.bool_], rows: NDArray[np.bool_]) -> None:
         """Start from the basis in which these are basic, and the others at their lower bounds."""
@@ -157,18 +183,42 @@ class Highs:
         if status != kinds.kOptimal:
             raise SolverError(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'")
 
+    def search(self, check: Callable[[], None]) -> Literal["optimal", "infeasible", "other"]:
+        """Run for a caller that proves the answer itself, and can go on from any basis that is left.
+
+        Now and then `check` is called, and may raise.
+        """
+        kinds = self._highspy.HighsModelStatus
+        self.set_options(simplex_iteration_limit=_PIVOTS_AT_ONCE)
+        for _ in range(1 + _MOST_PIVOTS * (self.n_rows + self.n_columns) // _PIVOTS_AT_ONCE):
+            check()
+            if (status := self._run()) != kinds.kIterationLimit:
+                break
+        if status == kinds.kOptimal:
+            return "optimal"
+        return "infeasible" if status == kinds.kInfeasible else "other"
+
     def _run(self) -> Any:
         count_unknown_work()
-        if self._brief:
+        if self._brief or (self._time_limit is None and self._is_small()):
             self._highs.run()
         else:
             self._run_in_thread()
         self.pivots += max(self._highs.getInfo().simplex_iteration_count, 0)
         return self._highs.getModelStatus()
 
+    def _is_small(self) -> bool:
+        """The interior point method has no limit on its steps, so no program is small for it."""
+        work = self._highs.getNumNz() * min(self.n_rows, self.n_columns)
+        return bool(work <= _BRIEF and self._call("getOptionValue", "solver")[1] != "ipm")
+
     def _run_in_thread(self) -> None:
         # While HiGHS factorises, it ignores Ctrl-C and its time limit. So it runs in another thread, and we
         # can stop waiting for it. That thread ends when HiGHS next checks `_stop`.
+        if self._stop is None:  # the callbacks hold the flag and not this object, which can then be freed
+            self._stop = stop = threading.Event()
+            for hook in (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt):
+                hook.subscribe(lambda event: event.interrupt(stop.is_set()))
         worker = threading.Thread(target=self._highs.run, name="lpmdp-highs", daemon=True)
         worker.start()
         try:
@@ -184,6 +234,9 @@ class Highs:
             # If HiGHS returned while Python was shutting down, the process would abort.
             atexit.register(worker.join, 2)
             raise
+
+    def point(self) -> list[float]:
+        return self._highs.getSolution().col_value
 
     def solution(self) -> tuple[Vector, Vector]:
         """The point, and the rate at which the optimum grows with each row's bound."""
@@ -207,74 +260,6 @@ class Highs:
         correction[-1 - basic[basic < 0]] = 0  # the other rows get only rounding
         return correction
 
-
-class GrowingHighs:
-    """Minimise ``cost @ x`` over free variables and rows ``>= sides``, which are added and taken back.
-
-    It serves `ExactProgram`, which checks every answer, so a failure here only means a poor basis. A proof
-    solves thousands of tiny programs, so this takes plain lists and uses each HiGHS object again. A program
-    of 20 rows then takes 0.08 ms, where a `brief` `Highs` takes 0.42 ms.
-    """
-
-    _spare: ClassVar[list[Any]] = []
-
-    def __init__(self, cost: list[float]) -> None:
-        import highspy
-
-        self._highspy, self._n_rows, self._n_columns = highspy, 0, 0
-        try:
-            self._highs = self._spare.pop()
-        except IndexError:
-            self._highs = highspy.Highs()
-            # Presolve would leave no basis where there is no optimum.
-            options = {"presolve": "off", "simplex_iteration_limit": _PIVOTS_AT_ONCE}
-            # HiGHS checks a proof of infeasibility to this size, and at 1e-12 often rejects its own.
-            options["small_matrix_value"] = 1e-9
-            for name, value in (_DEFAULTS | options).items():
-                self._highs.setOptionValue(name, value)
-        if cost:
-            self._widen(len(cost))
-            self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), np.array(cost))
-
-    def __del__(self) -> None:
-        if self._n_rows <= _TINY and len(self._spare) < _MOST_SPARE:
-            self._highs.clearModel()
-            self._spare.append(self._highs)
-
-    def add_rows(
-        self, n_columns: int, starts: list[int], columns: list[int], entries: list[float], sides: list[float]
-    ) -> None:
-        self._widen(n_columns)
-        n = len(sides)
-        status = self._highs.addRows(n, sides, [np.inf] * n, len(entries), starts, columns, entries)
-        if status == self._highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused addRows")
-        self._n_rows += n
-
-    def truncate(self, count: int) -> None:
-        if count < self._n_rows:
-            self._highs.deleteRows(self._n_rows - count, np.arange(count, self._n_rows, dtype=np.int32))
-            self._n_rows = count
-
-    def run(self, check: Callable[[], None]) -> str:
-        """The status: "optimal", "infeasible" or "other". Now and then `check` is called, and may raise."""
-        kinds = self._highspy.HighsModelStatus
-        for _ in range(1 + _MOST_PIVOTS * (self._n_rows + self._n_columns) // _PIVOTS_AT_ONCE):
-            check()
-            self._highs.run()
-            if (status := self._highs.getModelStatus()) != kinds.kIterationLimit:
-                break
-        return (
-            "optimal"
-            if status == kinds.kOptimal
-            else "infeasible"
-            if status == kinds.kInfeasible
-            else "other"
-        )
-
-    def point(self) -> list[float]:
-        return self._highs.getSolution().col_value
-
     def basis(self) -> tuple[list[int], list[int]]:
         """The tight rows and the basic columns. Both are empty if HiGHS has no basis."""
         if not (basis := self._highs.getBasis()).valid:
@@ -286,9 +271,4 @@ class GrowingHighs:
     def farkas_multipliers(self) -> Vector:
         """Weights with which the rows of an infeasible program sum to a contradiction, or zeros."""
         _, found, ray = self._highs.getDualRay()
-        return np.abs(ray) if found else np.zeros(self._n_rows)
-
-    def _widen(self, n_columns: int) -> None:
-        if more := n_columns - self._n_columns:
-            self._highs.addVars(more, [-np.inf] * more, [np.inf] * more)
-            self._n_columns = n_columns
+        return np.abs(ray) if found else np.zeros(self.n_rows)

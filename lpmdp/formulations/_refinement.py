@@ -5,6 +5,7 @@ the errors of the point and of the duals, sets aside those that rounding explain
 correction with the others magnified. The idea is that of Gleixner, Steffy and Wolter (2016).
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -40,6 +41,8 @@ class Refinement:
 
     The first round corrects `start`. A caller whose rows are all ``>=`` may know their slacks better than a
     product in floats gives them. It passes ``exact_slack(x)``, with 0 for each slack that is only rounding.
+
+    `residual` is the part of the cost that the duals do not account for, beyond rounding.
     """
 
     def __init__(
@@ -54,16 +57,16 @@ class Refinement:
         **options: Any,
     ) -> None:
         self._cost, self._n, self._exact_slack = cost, len(cost), exact_slack
-        self.highs = Highs(cost, matrix := sp.csr_array(matrix), (-np.inf, np.inf), **options)
+        self.highs, self._columns_are_free = Highs(cost, **options), True
         self._matrix = sp.eye_array(self._n, format="csr")
-        self._lower, self._upper = (np.array(np.broadcast_to(side, self._n), float) for side in columns)
+        self._lower, self._upper = (np.full(self._n, side, float) for side in columns)
         self.x = np.clip(start, self._lower, self._upper)
         # If a variable starts on the bound to which its cost pushes it, that cost is the bound's multiplier.
         # It then leaves no residual, so a huge penalty does not set the unit of the duals.
         self._multipliers = np.where(self.x == np.where(cost > 0, self._lower, self._upper), cost, 0.0)
         self._level, self.rounds = 0, 0
         self._dual_unit = _modest(cost)
-        self._append(matrix, *rows)
+        self.add_rows(matrix, *rows)
 
     @property
     def duals(self) -> Vector:
@@ -79,29 +82,23 @@ class Refinement:
 
     @property
     def optimal(self) -> bool:
-        return not (self._primal_error or self._residual.any())
+        return not (self._primal_error or self.residual.any())
 
     @property
     def stalled(self) -> bool:
         return self._idle > _PATIENCE
 
-    @property
-    def residual(self) -> Vector:
-        """The part of the cost that the duals do not account for, beyond rounding."""
-        return self._residual
-
     def add_rows(self, matrix: Matrix, lower: Any, upper: Any) -> None:
         self.highs.add_rows(matrix := sp.csr_array(matrix), -np.inf, np.inf)
-        self._append(matrix, lower, upper)
-
-    def _append(self, matrix: sp.csr_array, lower: Any, upper: Any) -> None:
         count = matrix.shape[0]
         self._matrix = sp.vstack([self._matrix, matrix], format="csr")
-        self._absolute, self._transposed = abs(self._matrix), self._matrix.T
-        pattern = self._absolute.sign()
-        self._by_row, self._by_column = (self._absolute, pattern), (self._absolute.T, pattern.T)
-        self._lower = np.append(self._lower, np.broadcast_to(lower, count))
-        self._upper = np.append(self._upper, np.broadcast_to(upper, count))
+        self._transposed = self._matrix.T
+        # The sizes of the entries and their pattern, from which `_rounding_of` works.
+        entries = np.abs(self._matrix.data), (self._matrix.data != 0).astype(float)
+        self._by_row = [_with_entries(self._matrix, each) for each in entries]
+        self._by_column = [_with_entries(self._transposed, each) for each in entries]
+        self._lower = np.append(self._lower, np.full(count, lower))
+        self._upper = np.append(self._upper, np.full(count, upper))
         self._multipliers = np.append(self._multipliers, np.zeros(count))
         self._restart()
 
@@ -115,8 +112,8 @@ class Refinement:
         Returns whether that leaves more than one point to choose from, as far as a count can tell.
         """
         sizes = np.abs(self._multipliers)
-        totals = np.maximum(self._absolute.T @ sizes, _UNDERFLOW)
-        binding = sizes * (self._absolute @ (1 / totals)) > _BINDING
+        totals = np.maximum(self._by_column[0] @ sizes, _UNDERFLOW)
+        binding = sizes * (self._by_row[0] @ (1 / totals)) > _BINDING
         sides = np.where(self._multipliers > 0, self._lower, self._upper)
         self._lower[binding] = self._upper[binding] = sides[binding]
         return bool(binding.sum() < self._n)
@@ -179,14 +176,14 @@ class Refinement:
         # If x has no error, we must guess the unit of the step from the slacks. Each failure swaps the guess.
         slack = np.minimum(-self._below, self._above)
         unit = self._primal_error or (_extremes(slack)[1] if self._level % 2 else _modest(slack))
-        dual_unit = np.abs(self._residual).max(initial=0) or self._dual_unit
+        dual_unit = np.abs(self.residual).max(initial=0) or self._dual_unit
         dual_unit = dual_unit if magnify_duals else max(dual_unit, self._dual_unit)
         with np.errstate(over="ignore"):
             lower, upper = self._bounds_of_step(unit)
             shown = np.clip(self._multipliers, -_LARGE * dual_unit, _LARGE * dual_unit)
         # HiGHS cannot put costs on slacks. So the multipliers are added to the cost of the columns, and its
         # duals are then the new multipliers, and not just their corrections.
-        highs.set_cost((self._residual + self._transposed @ shown) / dual_unit)
+        highs.set_cost((self.residual + self._transposed @ shown) / dual_unit)
         highs.set_options(simplex_iteration_limit=_MOST_PIVOTS * len(lower) * (1 if self.rounds else 10))
         self.rounds += 1
         try:
@@ -199,7 +196,7 @@ class Refinement:
         step, duals = highs.solution()
         duals = np.append(highs.reduced_costs(), duals)
 
-        moved, near = self._matrix @ step, _ON_BOUND * (1 + self._absolute @ np.abs(step))
+        moved, near = self._matrix @ step, _ON_BOUND * (1 + self._by_row[0] @ np.abs(step))
         on_lower, on_upper = moved <= lower + near, moved >= upper - near
         multipliers = _corrected(
             self._multipliers - shown, duals, dual_unit, np.abs(shown) + np.abs(shown).max() / 100
@@ -222,17 +219,19 @@ class Refinement:
         If only they are still inexact, this spares a round, which takes a third as long as the first.
         """
         for _ in range(2):
-            if self._primal_error or not self._residual.any():
+            if self._primal_error or not self.residual.any():
                 return
-            corrected = self.duals + self.highs.dual_correction(self._residual)
+            corrected = self.duals + self.highs.dual_correction(self.residual)
             if (np.sign(corrected) != np.sign(self.duals)).any():  # the basis is not optimal after all
                 return
             self._multipliers[self._n :] = corrected
-            self._measure()
+            self._measure_duals()
 
     def _run(self, lower: Vector, upper: Vector, retry: bool) -> None:
         n, highs = self._n, self.highs
-        highs.set_column_bounds(lower[:n], upper[:n])
+        self._columns_are_free &= bool(np.isinf(lower[:n]).all() and np.isinf(upper[:n]).all())
+        if not self._columns_are_free:
+            highs.set_column_bounds(lower[:n], upper[:n])
         highs.set_row_bounds(lower[n:], upper[n:])
         try:
             highs.run(retry, rough=self.rounds > 1)
@@ -282,18 +281,18 @@ class Refinement:
         return primal + EPS * side * (cost / top_cost), dual + EPS * cost * (side / top_side)
 
     def _restart(self) -> None:
+        self._least, self._dual_least = self._negligible()
         self._measure()
         self._seen, self._idle = [self._errors], 0
 
     @property
     def _errors(self) -> tuple[float, float]:
-        return self._primal_error, float(np.abs(self._residual).max(initial=0))
+        return self._primal_error, float(np.abs(self.residual).max(initial=0))
 
     def _measure(self) -> None:
         """The distances to the bounds and the dual residual, with what rounding explains set to zero."""
         activity, multipliers = self._matrix @ self.x, self._multipliers
-        least, dual_least = self._negligible()
-        self._rounding = self._rounding_of(*self._by_row, self.x) + least
+        self._rounding = self._rounding_of(self._by_row, self.x) + self._least
         below, above = self._lower - activity, self._upper - activity
         if self._exact_slack is not None:
             below[self._n :] = -self._exact_slack(self.x)
@@ -305,15 +304,25 @@ class Refinement:
             np.where(multipliers < 0, abs(self._above), -self._above),
         )
         self._primal_error = float(errors.max(initial=0))
+        self._measure_duals()
 
-        residual = self._cost - self._transposed @ multipliers
-        self._dual_rounding = self._rounding_of(*self._by_column, multipliers) + dual_least
-        self._residual = np.where(abs(residual) <= self._dual_rounding, 0.0, residual)
+    def _measure_duals(self) -> None:
+        residual = self._cost - self._transposed @ self._multipliers
+        self._dual_rounding = self._rounding_of(self._by_column, self._multipliers) + self._dual_least
+        self.residual = np.where(abs(residual) <= self._dual_rounding, 0.0, residual)
 
-    def _rounding_of(self, absolute: Matrix, pattern: Matrix, vector: Vector) -> Vector:
+    def _rounding_of(self, matrices: list[Matrix], vector: Vector) -> Vector:
         """The error accepted in each entry of a product. A long sum has more rounding than a short one."""
+        absolute, pattern = matrices
         counts = pattern @ (vector != 0).astype(float)
         return (self.tolerance + EPS / 4 * counts) * (absolute @ np.abs(vector))
+
+
+def _with_entries(matrix: Matrix, entries: Vector) -> Matrix:
+    """A sparse matrix that shares this one's indices. It spares scipy's checks, which are slow."""
+    other = copy.copy(matrix)
+    other.data = entries
+    return other
 
 
 def _corrected(old: Vector, step: Vector, unit: float, cancelled: Any) -> Vector:

@@ -21,7 +21,7 @@ from lpmdp.verify.reading._setting import Assignment, Setting, best_effort, vect
 
 KEPT_POINTS = 20  # enough to discard the lemmas that are plainly false
 _CORNERS = 4
-_LP_STATES, _LP_ENTRIES, _LP_SECONDS = 300, 20_000, 10
+_LP_STATES, _LP_ENTRIES, _MOST_PIVOTS = 300, 20_000, 50_000
 _DRAWS = 4  # for each point that is asked for
 _KEPT_SETS, _KEPT_NUMBERS = 6, 1 << 21
 _FARTHEST = 1e100  # times the model's unit
@@ -97,7 +97,7 @@ def _special_points(setting: Setting) -> list[Vector]:
         matrix = polyhedron.matrix[:, :n]
         rhs = np.clip((polyhedron.rhs - matrix @ optimum) / radius, -3, 3)
         with suppress(SolverError):
-            highs = Highs(np.zeros(n), matrix, (rhs, np.inf), (-1, 1), time_limit=_LP_SECONDS)
+            highs = Highs(np.zeros(n), matrix, (rhs, np.inf), (-1, 1), simplex_iteration_limit=_MOST_PIVOTS)
             for _ in range(_CORNERS):
                 highs.set_cost(rng.normal(size=n))
                 highs.run()
