@@ -12,7 +12,7 @@ from lpmdp.formulations._approximate import (
 from lpmdp.formulations._average import average as average
 from lpmdp.formulations._convex import convex, inside_v as inside_v
 from lpmdp.formulations._cvxpy import solve_reference as solve_reference
-from lpmdp.formulations._dual import dual, dual_of as dual_of
+from lpmdp.formulations._dual import dual
 from lpmdp.formulations._exact import ExactProgram as ExactProgram
 from lpmdp.formulations._finite_horizon import finite_horizon as finite_horizon
 from lpmdp.formulations._highs import Highs as Highs, TimeLimit as TimeLimit
@@ -20,11 +20,7 @@ from lpmdp.formulations._inequalities import (
     Inequalities as Inequalities,
     require_discounting as require_discounting,
 )
-from lpmdp.formulations._primal import (
-    derman as derman,
-    primal,
-    selector as selector,
-)
+from lpmdp.formulations._primal import primal, selector as selector
 from lpmdp.formulations._program import LinearProgram, Optimum, estimate as estimate
 from lpmdp.formulations._rational import (
     Constraint as Constraint,

@@ -4,19 +4,13 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from lpmdp.formulations._primal import as_given
+from lpmdp.formulations._primal import primal
 from lpmdp.formulations._program import LinearProgram
 from lpmdp.formulations._weights import nonnegative_weights
 from lpmdp.model import MDP, standard_form
 
 
-def dual_of(program: LinearProgram) -> LinearProgram:
-    """The dual of a program over free variables that is "min" over ``>=``, or "max" over ``<=``."""
-    sense = "max" if program.sense == "min" else "min"
-    return LinearProgram(program.rhs, program.matrix.T, "==", program.weights, sense, lower=0)
-
-
-def dual(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
+def dual(mdp: MDP, weights: ArrayLike | None = None, *, pairs: ArrayLike | None = None) -> LinearProgram:
     """The dual LP: maximise ``rewards @ y`` subject to ``A.T y == weights`` and ``y >= 0``.
 
     ``y[k]`` is the discounted use of pair k when state i is the start with weight ``weights[i]``, and row i
@@ -28,6 +22,8 @@ def dual(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
     mdp : MDP
     weights : (S,) array, Series or mapping, optional
         They may be zero, and are 1 by default.
+    pairs : positions of pairs, or a mask, optional
+        Keep only their variables, in this order.
 
     Returns
     -------
@@ -37,7 +33,7 @@ def dual(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
     Raises
     ------
     InvalidArgument
-        If a weight is negative, or all are zero.
+        If a weight is negative, or all are zero, or there is no such pair.
     InvalidModel
         If a state is worth -inf.
 
@@ -50,4 +46,5 @@ def dual(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
     (array([0., 2.]), array([4.]))
     """
     given = standard_form(mdp, "dual").by_state(1 if weights is None else weights, "weights")
-    return dual_of(as_given(mdp, nonnegative_weights(given, mdp.n_states, "weights")))
+    starts, program = nonnegative_weights(given, mdp.n_states, "weights"), primal(mdp, pairs=pairs)
+    return LinearProgram(program.rhs, program.matrix.T, "==", starts, mdp.sense, lower=0)

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lpmdp._base.arrays import Indices, Matrix, Vector
+from lpmdp._base.arrays import Indices, Matrix
+from lpmdp.errors import InvalidArgument
 from lpmdp.formulations._program import LinearProgram
 from lpmdp.formulations._weights import checked_weights
 from lpmdp.graph import Graph
-from lpmdp.model import MDP, Rows, standard_form
+from lpmdp.model import MDP, Rows, StandardForm, standard_form
 
 
 def selector(states: Indices, n_states: int) -> sp.csr_array:
@@ -30,26 +33,6 @@ def constraint_matrix(transitions: Matrix, states: Indices, discount: float) -> 
     return matrix
 
 
-def derman(rows: Rows, weights: Vector, chosen: Indices | None = None) -> LinearProgram:
-    """Minimise ``weights @ v`` subject to ``A v >= rewards``, in the `chosen` rows or in all.
-
-    This is the one definition of the program. `primal` and `dual` show it to users, and the method "lp" and
-    `solve_constrained` hand it to HiGHS.
-    """
-    moves, states, rewards = rows.transitions, rows.states, rows.rewards
-    if chosen is not None:
-        moves, states, rewards = moves[chosen], states[chosen], rewards[chosen]
-    return LinearProgram(weights, constraint_matrix(moves, states, rows.discount), ">=", rewards)
-
-
-def as_given(mdp: MDP, weights: Vector) -> LinearProgram:
-    """`derman` with the model's pairs in their own order, and mirrored for a model of costs."""
-    form = standard_form(mdp)
-    rows = _ending(form.rows) if mdp.discount == 1 and form.has_end else form.rows
-    program = derman(rows, weights, None if form.order is None else np.argsort(form.order))
-    return program if mdp.sense == "max" else LinearProgram(weights, program.matrix, "<=", mdp.rewards, "max")
-
-
 def _ending(rows: Rows) -> Rows:
     """The rows with no move from the added end state, whose constraint becomes ``v[end] >= 0``.
 
@@ -64,7 +47,7 @@ def _ending(rows: Rows) -> Rows:
     return replace(rows, transitions=going_on @ rows.transitions)
 
 
-def primal(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
+def primal(mdp: MDP, weights: ArrayLike | None = None, *, pairs: ArrayLike | None = None) -> LinearProgram:
     """The Derman LP: minimise ``weights @ v`` subject to ``A v >= rewards``. Its solution is v*.
 
     Row k is pair k of the model: ``(Av)[k] = v[states[k]] - discount * (transitions @ v)[k]``. For a model
@@ -78,6 +61,8 @@ def primal(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
     mdp : MDP
     weights : (S,) array, Series or mapping, optional
         Positive, and 1 by default.
+    pairs : positions of pairs, or a mask, optional
+        Keep only their rows, in this order. The method "lp" begins with a few, and adds those it violates.
 
     Returns
     -------
@@ -87,7 +72,7 @@ def primal(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
     Raises
     ------
     InvalidArgument
-        If a weight is not positive.
+        If a weight is not positive, or there is no such pair.
     InvalidModel
         If a state is worth -inf, which no variable can be.
 
@@ -97,4 +82,21 @@ def primal(mdp: MDP, weights: ArrayLike | None = None) -> LinearProgram:
     >>> lpmdp.formulations.primal(lpmdp.examples.forest()).solve().point.round(3)
     array([26.244, 29.484, 33.484])
     """
-    return as_given(mdp, checked_weights(standard_form(mdp, "primal"), weights))
+    form = standard_form(mdp, "primal")
+    rows = _ending(form.rows) if mdp.discount == 1 and form.has_end else form.rows
+    moves, states, rewards = rows.transitions, rows.states, rows.rewards
+    if pairs is not None or form.order is not None:
+        chosen = _rows_of(form, pairs)
+        moves, states, rewards = moves[chosen], states[chosen], rewards[chosen]
+    relation, sense = (">=", "min") if mdp.sense == "max" else ("<=", "max")
+    matrix = constraint_matrix(moves, states, rows.discount)
+    return LinearProgram(checked_weights(form, weights), matrix, relation, form.values_out(rewards), sense)
+
+
+def _rows_of(form: StandardForm, pairs: Any) -> Indices:
+    """Where these pairs, or all of them, are among the form's rows."""
+    places = form.pairs_out(np.arange(form.n_pairs))
+    with suppress(IndexError, ValueError):
+        if (chosen := places if pairs is None else places[pairs]).ndim == 1:
+            return chosen
+    raise InvalidArgument(f"pairs must list positions from 0 to {len(places) - 1}, or be a mask of the pairs")

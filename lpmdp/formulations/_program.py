@@ -108,7 +108,8 @@ class LinearProgram:
         m, n = own.shape
         if sense not in ("min", "max"):
             raise InvalidArgument(f"the sense must be 'min' or 'max', not {sense!r}")
-        if np.shape(relations) not in ((), (m,)) or not np.isin(relations, (">=", "<=", "==")).all():
+        kinds = np.array(relations, dtype=str)
+        if kinds.shape not in ((), (m,)) or not set(kinds.ravel().tolist()) <= {">=", "<=", "=="}:
             raise InvalidArgument("relations must be '>=', '<=' or '==', once or for each row")
         bounds = [as_floats(lower, "lower"), as_floats(upper, "upper")]
         if any(bound.shape not in ((), (n,)) or np.isnan(bound).any() for bound in bounds):
@@ -116,7 +117,7 @@ class LinearProgram:
         vars(self).update(
             weights=read_only(as_vector(weights, n, "weights")),
             matrix=own,
-            relations=np.broadcast_to(np.array(relations), (m,)),
+            relations=np.broadcast_to(kinds, (m,)),
             rhs=read_only(as_vector(rhs, m, "rhs")),
             sense=sense,
             lower=np.broadcast_to(bounds[0], (n,)),

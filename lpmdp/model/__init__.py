@@ -66,6 +66,7 @@ from lpmdp.model.listed._posed import (
     Posed as Posed,
     arrival as arrival,
     chain_model as chain_model,
+    plain_model as plain_model,
     pose as pose,
 )
 from lpmdp.model.listed._tables import in_column_order as in_column_order, in_state_order as in_state_order

@@ -43,3 +43,22 @@ def test_both_programs_take_discounts_of_which_some_are_one(store, sense, sign):
     # Waiting for ever is now free, and best. The LP would not see that.
     with pytest.raises(lpmdp.Unbounded):
         primal(model(0)).solve()
+
+
+@pytest.mark.parametrize("sense", ["max", "min"])
+@pytest.mark.parametrize("pairs", [[2, 0], [True, False, True]])
+def test_chosen_pairs_keep_their_own_rows_and_variables(sense, pairs):
+    mdp = lpmdp.MDP([[0.5, 0.5], [0, 1], [1, 0]], [1, 2, 3], [1, 0, 0], 0.5, sense)
+    matrix, rewards = np.array([[-0.25, 0.75], [1, -0.5], [0.5, 0]])[pairs], np.array([1, 2, 3])[pairs]
+    rows, columns = primal(mdp, pairs=pairs), dual(mdp, pairs=pairs)
+    assert np.array_equal(rows.matrix, matrix) and np.array_equal(rows.rhs, rewards)
+    assert np.array_equal(columns.matrix, matrix.T) and np.array_equal(columns.weights, rewards)
+    # One pair for each state is a policy, so the optimum is its value.
+    assert rows.solve().point == pytest.approx([6, 10 / 3])
+    assert columns.solve().duals == pytest.approx([6, 10 / 3])
+
+
+@pytest.mark.parametrize("pairs", [[6], 0, [0.5], [[0]], [True], "wait", [[0], [1, 2]]])
+def test_pairs_that_the_model_lacks_are_refused(pairs):
+    with pytest.raises(lpmdp.InvalidArgument, match="positions from 0 to 5"):
+        primal(lpmdp.examples.forest(), pairs=pairs)

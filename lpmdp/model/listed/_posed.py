@@ -195,6 +195,11 @@ def _safe_rows(rows: Rows, spreads: bool) -> tuple[Mask, Mask]:
     return safe, left == 0
 
 
+def plain_model(rows: Rows) -> MDP:
+    """The model whose pairs are these rows, in their order. It maximises, and is not validated."""
+    return MDP._of(StandardForm(rows, 1.0))
+
+
 def chain_model(mdp: MDP, chain: Rows) -> MDP:
     """One of the model's policies, whose rows are `chain`, as a model with the same states and one action."""
     form = with_other_rows(standard_form(mdp, dead_ends=True), chain)

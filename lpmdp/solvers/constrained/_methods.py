@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from lpmdp.formulations import LinearProgram, derman, dual_of
+from lpmdp.formulations import LinearProgram, dual
+from lpmdp.model import plain_model
 from lpmdp.solvers.constrained._mixing import by_mixing
 from lpmdp.solvers.constrained._problem import Candidate, Problem
 from lpmdp.solvers.discounted import Auto, DermanLP, Mixing
@@ -19,7 +20,7 @@ _FEW_STATES, _FEW_BUDGETS = 300, 12
 
 def budgeted_dual(problem: Problem) -> LinearProgram:
     """The program of `lpmdp.formulations.dual`, with one more row for each budget."""
-    flow = dual_of(derman(problem.rows, problem.initial))
+    flow = dual(plain_model(problem.rows), problem.initial)
     matrix = sp.vstack([sp.csr_array(flow.matrix), sp.csr_array(problem.costs)])
     relations, sides = [*flow.relations, *["<="] * len(problem.budgets)], np.append(flow.rhs, problem.budgets)
     return LinearProgram(flow.weights, matrix, relations, sides, flow.sense, flow.lower)

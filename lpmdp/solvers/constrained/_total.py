@@ -15,9 +15,9 @@ import scipy.sparse as sp
 
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp.errors import Infeasible, InvalidArgument, InvalidModel, SolverError, Unbounded
-from lpmdp.formulations import LinearProgram, derman, selector
+from lpmdp.formulations import LinearProgram, dual, selector
 from lpmdp.graph import Mask
-from lpmdp.model import Rows, standard_form
+from lpmdp.model import Rows, plain_model, standard_form
 from lpmdp.solvers.constrained._bounds import Certified, check_totals, probabilities_of
 from lpmdp.solvers.constrained._methods import budgeted_dual, by_dual_lp
 from lpmdp.solvers.constrained._problem import Candidate, Problem
@@ -109,7 +109,7 @@ class Totals:
         looping = np.zeros(len(inner), bool)
         if len(used):
             names, places = np.unique(components[used], return_inverse=True)
-            sums, balance = selector(places, len(names)).T, derman(whole.rows, whole.initial, used).matrix.T
+            sums, balance = selector(places, len(names)).T, dual(plain_model(whole.rows), pairs=used).matrix
             matrix = sp.vstack([balance, *(sums @ sp.diags_array(gain[used]) for gain in gains)])
             relations = np.repeat(["==", ">="], [len(whole.initial), len(gains) * len(names)])
             looping[used] = _widest(LinearProgram(0, matrix, relations, 0, "max", lower=0), False) > 0

@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike
 
 from lpmdp._base.arrays import EPS, UNDERFLOW, Indices, Vector, as_positive
 from lpmdp.errors import InvalidArgument, SolverError
-from lpmdp.formulations import Refinement, TimeLimit, checked_weights, derman
-from lpmdp.model import standard_form
+from lpmdp.formulations import Refinement, TimeLimit, checked_weights, primal
+from lpmdp.model import plain_model, standard_form
 from lpmdp.operators import exact_slack, least_by_state, term_sizes
 from lpmdp.solvers.discounted._auto import Auto
 from lpmdp.solvers.engine import Basis, Iterate, Method, Options, Stopped, Task, Tolerance, drive
 
 _MANY_ACTIONS = 3
 _HINT_ITERATIONS = 1000
-_BRIEF = 2000  # entries of P; the simplex method then ends too soon to be worth interrupting
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +94,7 @@ class DermanLP(Method):
             ) from None
 
     def _rounds(self, task: Task, weights: Vector, v: Vector, hint: Indices | None) -> Iterator[Iterate]:
-        rows, slacks = task.listed, _Slacks(task)
+        rows, model, slacks = task.listed, plain_model(task.listed), _Slacks(task)
         generate = self.generate_rows
         if generate is None:
             generate = hint is not None and len(rows.rewards) > _MANY_ACTIONS * rows.n_states
@@ -103,7 +102,7 @@ class DermanLP(Method):
         if generate:
             greedy = slacks.at(v)[1]
             held = greedy if hint is None else np.union1d(hint, greedy)
-        program = derman(rows, weights, held if generate else None)
+        program = primal(model, weights, pairs=held if generate else None)
         refinement = Refinement(
             program.weights,
             program.matrix,
@@ -112,7 +111,6 @@ class DermanLP(Method):
             exact_slack=lambda x: slacks.at(x)[0][held],
             time_limit=self.time_limit,
             report=lambda text: task.options.report(f"{text}; if slow, try method 'auto'"),
-            brief=rows.entries <= _BRIEF and self.algorithm == "simplex" and self.time_limit is None,
             solver=self.algorithm,
         )
         if hint is not None:
@@ -122,7 +120,7 @@ class DermanLP(Method):
             nonlocal held
             slack, greedy = slacks.at(x)
             if len(missing := np.setdiff1d(greedy[slack[greedy] < 0], held, assume_unique=True)):
-                held, more = np.concatenate([held, missing]), derman(rows, weights, missing)
+                held, more = np.concatenate([held, missing]), primal(model, pairs=missing)
                 refinement.add_rows(more.matrix, more.rhs, np.inf)
             return bool(len(missing))
 

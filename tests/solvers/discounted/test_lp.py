@@ -3,7 +3,6 @@ import threading
 import highspy
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from hypothesis import given, strategies as st
 
 import lpmdp
@@ -67,29 +66,26 @@ def test_the_time_limit_holds_even_if_highs_never_looks_up(monkeypatch):
     assert (solution.lower <= exact).all() and (exact <= solution.upper).all()
 
 
-@pytest.mark.parametrize(
-    ("shown", "solve"),
-    [
-        (lambda mdp: formulations.primal(mdp), lambda mdp: lpmdp.solve(mdp, "lp")),
-        (
-            lambda mdp: formulations.dual(mdp, [1, 0, 0]),
-            lambda mdp: lpmdp.solve_constrained(mdp, np.zeros(mdp.n_pairs), 1, 0, method="lp"),
-        ),
-    ],
-)
-def test_highs_is_given_the_matrix_that_users_inspect(monkeypatch, shown, solve):
-    given, original = [], formulations.Highs.__init__
+@pytest.mark.parametrize("generate_rows", [False, True])
+def test_the_program_that_is_solved_is_the_one_that_primal_returns(monkeypatch, generate_rows):
+    def doubled(*arguments, **options):
+        program = formulations.primal(*arguments, **options)
+        return formulations.LinearProgram(2 * program.weights, program.matrix, ">=", program.rhs)
 
-    def record(self, cost, matrix, *arguments, **options):
-        given.append(matrix.toarray())
-        original(self, cost, matrix, *arguments, **options)
+    mdp, method = examples.forest(), DermanLP(generate_rows=generate_rows)
+    occupation = lpmdp.solve(mdp, method).occupation
+    assert occupation == pytest.approx(formulations.dual(mdp).solve().point)
+    monkeypatch.setattr("lpmdp.solvers.discounted._lp.primal", doubled)
+    assert lpmdp.solve(mdp, method).occupation == pytest.approx(2 * occupation)
 
-    monkeypatch.setattr(formulations.Highs, "__init__", record)
-    mdp = examples.forest()
-    solve(mdp)
-    matrix = sp.csr_array(shown(mdp).matrix).toarray()
-    # Rows and columns may be scaled by powers of two, which leaves the mantissas.
-    assert np.array_equal(np.frexp(given[0][: len(matrix)])[0], np.frexp(matrix)[0])
+
+def test_the_program_that_gets_the_budgets_is_the_one_that_dual_returns(monkeypatch):
+    mdp = lpmdp.MDP([[1], [1]], [1, 0], [0, 0], 0.9)
+    monkeypatch.setattr(
+        "lpmdp.solvers.constrained._methods.dual", lambda model, start: formulations.dual(model, 2 * start)
+    )
+    with pytest.raises(lpmdp.SolverError, match=r"1.0e\+01 less than its occupation measure"):  # 20, for 10
+        lpmdp.solve_constrained(mdp, [1, 0], 100, 0, method="lp")
 
 
 def test_a_tiny_program_starts_no_thread(monkeypatch):
