@@ -11,20 +11,22 @@ from matplotlib.patches import Patch
 
 from lpmdp._base.files import PathLike
 from lpmdp.analysis import DiscountPath, Estimates, Explanation, Simulation
-from lpmdp.errors import InvalidArgument
-from lpmdp.plot._figure import add_legend, axes_for, curve_style, label, next_style, pair_of_axes, save
+from lpmdp.plot._figure import (
+    add_legend,
+    axes_for,
+    curve_style,
+    label,
+    next_style,
+    pair_of_axes,
+    require_result,
+    save,
+    save_figure,
+)
 
 _STATES = 20  # the most states that a figure names
 _HATCHES = ("", "//", "..", "\\\\", "xx", "--", "oo")
 _ACTIONS = 14  # the most actions that a legend lists
 _LOGIT = 0.005  # a path with a breakpoint this close to 0 or 1 is drawn on a scale that stretches both ends
-
-
-def _require(result: object, kind: type, source: str) -> None:
-    if not isinstance(result, kind):
-        raise InvalidArgument(
-            f"this figure takes what analysis.{source} returns, not {type(result).__name__}"
-        )
 
 
 def explanation(result: Explanation, path: PathLike | None = None, *, ax: Axes | None = None) -> Axes:
@@ -48,7 +50,7 @@ def explanation(result: Explanation, path: PathLike | None = None, *, ax: Axes |
     >>> lpmdp.plot.explanation(lpmdp.analysis.explain(lpmdp.examples.forest())).get_xlabel()
     'share of time'
     """
-    _require(result, Explanation, "explain")
+    require_result(result, Explanation, "analysis.explain")
     shown, captions = result.leading_states()[:_STATES], result.captions
     axes = axes_for(ax, height=1.4 + 0.26 * len(shown))
 
@@ -71,8 +73,7 @@ def explanation(result: Explanation, path: PathLike | None = None, *, ax: Axes |
     axes.set(xlabel="share of time", ylabel="state", title="The best action, and the regret of the next best")
     axes.set(xlim=(0, 1.8 * (result.share[shown].max() or 1)), ylim=(len(shown) - 0.4, -0.6))
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(1, axes.get_xlim()[1])])
-    save(axes, path)
-    return axes
+    return save(axes, path)
 
 
 def simulation(result: Simulation, path: PathLike | None = None, *, ax: Axes | None = None) -> Axes:
@@ -97,7 +98,7 @@ def simulation(result: Simulation, path: PathLike | None = None, *, ax: Axes | N
     >>> lpmdp.plot.simulation(runs).get_ylabel()
     'runs'
     """
-    _require(result, Simulation, "simulate")
+    require_result(result, Simulation, "analysis.simulate")
     axes, colour = axes_for(ax), curve_style(1)["color"]
     if len(result.returns) == 1:
         visited = result.positions[0, : result.lengths[0] + 1]
@@ -122,8 +123,7 @@ def simulation(result: Simulation, path: PathLike | None = None, *, ax: Axes | N
             )
         axes.set(xlabel="return", ylabel="runs")
         add_legend(axes)
-    save(axes, path)
-    return axes
+    return save(axes, path)
 
 
 def discount_path(result: DiscountPath, path: PathLike | None = None, *, ax: Axes | None = None) -> Axes:
@@ -147,7 +147,7 @@ def discount_path(result: DiscountPath, path: PathLike | None = None, *, ax: Axe
     >>> lpmdp.plot.discount_path(lpmdp.analysis.discount_path(lpmdp.examples.forest())).get_xlabel()
     'discount'
     """
-    _require(result, DiscountPath, "discount_path")
+    require_result(result, DiscountPath, "analysis.discount_path")
     policies, points, captions = result.policies, result.breakpoints, result.captions
     changing = np.flatnonzero((policies != policies[0]).any(axis=0))
     shown = changing if len(changing) else np.arange(min(_STATES, len(result.states)))
@@ -188,8 +188,7 @@ def discount_path(result: DiscountPath, path: PathLike | None = None, *, ax: Axe
     keys = [Patch(label=label(captions.action(action)), **style) for action, style in styles.items()]
     heading = "action" if len(keys) <= _ACTIONS else f"{_ACTIONS} of {len(keys)} actions"
     add_legend(axes, handles=keys[:_ACTIONS], title=heading, handlelength=2)
-    save(axes, path)
-    return axes
+    return save(axes, path)
 
 
 def estimates(result: Estimates, path: PathLike | None = None, *, ax: Any = None) -> Any:
@@ -214,7 +213,7 @@ def estimates(result: Estimates, path: PathLike | None = None, *, ax: Any = None
     >>> lpmdp.plot.estimates(table).axes[0].get_xlabel()
     'discounted reward'
     """
-    _require(result, Estimates, "estimate")
+    require_result(result, Estimates, "analysis.estimate")
     left, right = pair_of_axes(ax)
     for n, found in enumerate(result.policies.values()):
         style = next_style(right, len(found.times))
@@ -232,5 +231,4 @@ def estimates(result: Estimates, path: PathLike | None = None, *, ax: Any = None
         xlabel="step", ylabel=f"{result._quantity} {course}", xlim=(0, None), title="Mean over the runs"
     )
     add_legend(right)
-    figure = save(left, path)
-    return figure if ax is None else ax
+    return save_figure(left, path, ax)

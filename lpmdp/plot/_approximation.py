@@ -8,8 +8,7 @@ import numpy as np
 
 from lpmdp._base.files import PathLike
 from lpmdp.alp import Accuracy, Approximation
-from lpmdp.errors import InvalidArgument
-from lpmdp.plot._figure import add_legend, pair_of_axes, save
+from lpmdp.plot._figure import add_legend, pair_of_axes, require_result, save_figure
 
 _MOST_POINTS = 5000
 _UNSEEN = 1e-3  # the share of the weight that may be left out at each end
@@ -50,10 +49,7 @@ def approximation(result: Approximation | Accuracy, path: PathLike | None = None
     >>> figure = lpmdp.plot.approximation(lpmdp.approximate(mdp, lpmdp.bases.polynomial(mdp, 2)), "alp.png")
     """
     accuracy = result.compare() if isinstance(result, Approximation) else result
-    if not isinstance(accuracy, Accuracy):
-        raise InvalidArgument(
-            f"this figure takes what lpmdp.approximate returns for an MDP, not {type(result).__name__}"
-        )
+    require_result(accuracy, Accuracy, "lpmdp.approximate on an MDP")
     found, exact = accuracy.approximation, accuracy.exact
     features = found._mdp.features
     along_feature = features is not None and features.shape[1] == 1
@@ -74,9 +70,8 @@ def approximation(result: Approximation | Accuracy, path: PathLike | None = None
     few = len(order) < 40
     dots = {"linestyle": "none", "marker": ".", "markersize": 8 if few else 2.5}
     style: dict[str, Any] = {"marker": "." if few else None} if along_feature else dots
-    second: dict[str, Any] = style | (
-        {"linestyle": "-."} if along_feature else {"marker": "x"}
-    )  # differs in grey too
+    # The policy's curve differs in more than colour, so that it can be told apart in grey.
+    second: dict[str, Any] = style | ({"linestyle": "-."} if along_feature else {"marker": "x"})
     policy = accuracy.policy_value
     values.plot(x, found._estimate[order], color="C0", label=found.method, **style)
     values.plot(x, policy[order], color="C1", label="its greedy policy, true value", **second)
@@ -93,5 +88,4 @@ def approximation(result: Approximation | Accuracy, path: PathLike | None = None
     for axes in (values, errors):
         axes.grid(alpha=0.3)
     add_legend(values, markerscale=1 if few else 3)
-    figure = save(values, path)
-    return figure if ax is None else ax
+    return save_figure(values, path, ax)

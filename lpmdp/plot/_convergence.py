@@ -19,7 +19,9 @@ from lpmdp.plot._figure import (
     label,
     next_style,
     pair_of_axes,
+    require_result,
     save,
+    save_figure,
     set_scales,
 )
 from lpmdp.solvers import Solution
@@ -67,8 +69,7 @@ def errors(
     >>> table = lpmdp.compare(lpmdp.examples.forest(), ["vi", "pavi", "anderson"])
     >>> axes = lpmdp.plot.errors(table, "errors.pdf", x="iterations", xscale="log")
     """
-    if not isinstance(comparison, Comparison):
-        raise InvalidArgument(f"errors draws what lpmdp.compare returns, not {type(comparison).__name__}")
+    require_result(comparison, Comparison, "lpmdp.compare")
     if x not in ("passes", "iterations", "seconds"):
         raise InvalidArgument(f"x must be 'passes', 'iterations' or 'seconds', not {x!r}")
     axes, optimum = axes_for(ax), comparison.reference.value
@@ -88,8 +89,7 @@ def errors(
     axes.set(xlabel=axis_name(x), ylabel="largest error of the iterate")
     axes.grid(alpha=0.3)
     add_legend(axes)
-    save(axes, path)
-    return axes
+    return save(axes, path)
 
 
 def _curve(entry: Entry, x: str) -> tuple[Vector, Vector]:
@@ -161,8 +161,7 @@ def convergence(
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("largest change of a value")
     add_legend(panels[-1])
-    figure = save(panels[0], path)
-    return figure if ax is None else ax
+    return save_figure(panels[0], path, ax)
 
 
 def _draw(axes: Axes, x: np.ndarray, y: Vector, name: str) -> None:

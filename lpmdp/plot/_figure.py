@@ -30,6 +30,11 @@ class _Shown(Figure):
         return buffer.getvalue()
 
 
+def require_result(result: object, kind: type, source: str) -> None:
+    if not isinstance(result, kind):
+        raise InvalidArgument(f"this figure takes what {source} returns, not {type(result).__name__}")
+
+
 def new_figure(width: float, height: float) -> Figure:
     return _Shown(figsize=(width, height), layout="constrained")
 
@@ -102,11 +107,9 @@ def add_legend(axes: Axes, **more: Any) -> None:
         axes.set_in_layout(True)  # which a position of its own has just turned off
 
 
-def label(name: object, formulas: bool = True) -> str:
+def label(name: object) -> str:
     """A user's name as text, apart from its formulas. No leading underscore hides it from a legend."""
-    text = with_formulas(
-        plain(name), lambda word: word.replace("$", r"\$"), lambda part: formulas and _parses(part)
-    )
+    text = with_formulas(plain(name), lambda word: word.replace("$", r"\$"), _parses)
     return f" {text}" if text.startswith("_") else text
 
 
@@ -125,11 +128,16 @@ def check_format(path: PathLike) -> None:
     checked_target(path)
 
 
-def save(axes: Axes, path: PathLike | None) -> Figure:
-    """The whole figure that holds these axes, written to `path` if there is one."""
-    figure: Any = axes.figure.figure  # the axes may lie in a subfigure, whose own figure is the whole
+def save(axes: Axes, path: PathLike | None) -> Axes:
+    """Write the whole figure that holds these axes to `path`, if there is one."""
     if path is not None:
         check_format(path)
         with replacing(path) as scratch:
-            figure.savefig(scratch, dpi=130)
-    return figure
+            axes.figure.figure.savefig(scratch, dpi=130)  # the axes may lie in a subfigure
+    return axes
+
+
+def save_figure(axes: Axes, path: PathLike | None, ax: Any) -> Any:
+    """As `save`, but the result is the caller's `ax`, or else the new figure."""
+    save(axes, path)
+    return axes.figure if ax is None else ax

@@ -15,7 +15,7 @@ from lpmdp._base.files import PathLike
 from lpmdp.errors import InvalidArgument
 from lpmdp.graph import Graph
 from lpmdp.model import MDP, standard_form
-from lpmdp.plot._figure import axes_for, label, save
+from lpmdp.plot._figure import axes_for, label, save_figure
 
 _MOST_STATES, _MOST_TRANSITIONS = 64, 1000
 _LABELLED = 40  # in a model with more transitions, only the policy's actions are labelled
@@ -27,7 +27,7 @@ def model(mdp: MDP, policy: Any = None, path: PathLike | None = None, *, ax: Axe
     """Draw states as circles and actions as dots, with arrows to where each action may lead.
 
     An action is marked with its name and reward, and an arrow with its probability if that is below 1. States
-    with two features stand on that grid.
+    with two features stand on that grid. A name such as ``$s_1$`` is typeset, and one such as ``$5`` is not.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ def model(mdp: MDP, policy: Any = None, path: PathLike | None = None, *, ax: Axe
             }
             axes.plot([here.real, dot.real], [here.imag, dot.imag], marker="o", markersize=size / 2, **style)
             if labelled:
-                action = label(cell(form.captions.action(names[k])), formulas=False)
+                action = label(cell(form.captions.action(names[k])))
                 text = f"{action}: {form.values_out(rows.rewards[k]):.3g}"
                 _write(axes, dot + 0.08j * np.sign(dot.imag - here.imag), text, size, colour)
             moves = graph.moves[[k]]
@@ -101,12 +101,10 @@ def model(mdp: MDP, policy: Any = None, path: PathLike | None = None, *, ax: Axe
         axes.add_patch(
             Circle((here.real, here.imag), _RADIUS, facecolor="#e8f0fa", edgecolor="#1f3a5f", zorder=5)
         )
-        text = label(cell(form.captions.state(mdp.state_names[i])), formulas=False) + (
-            "" if values is None else f"\n{values[i]:.4g}"
-        )
+        text = label(cell(form.captions.state(mdp.state_names[i])))
+        text += "" if values is None else f"\n{values[i]:.4g}"
         axes.text(here.real, here.imag, text, ha="center", va="center", fontsize=size, zorder=6)
-    figure = save(axes, path)
-    return figure if ax is None else ax
+    return save_figure(axes, path, ax)
 
 
 def _places(mdp: MDP, graph: Graph) -> Any:
@@ -155,14 +153,5 @@ def _arrow(
 
 def _write(axes: Axes, at: complex, text: str, size: float, colour: str) -> None:
     box = {"facecolor": "white", "edgecolor": "none", "pad": 0.4, "alpha": 0.85}
-    axes.text(
-        at.real,
-        at.imag,
-        text,
-        ha="center",
-        va="center",
-        fontsize=size,
-        color=colour,
-        bbox=box,
-        zorder=4 + size / 100,
-    )
+    font: dict[str, Any] = {"fontsize": size, "color": colour, "zorder": 4 + size / 100}  # large text on top
+    axes.text(at.real, at.imag, text, ha="center", va="center", bbox=box, **font)

@@ -15,7 +15,7 @@ from lpmdp._base.files import PathLike
 from lpmdp.errors import InvalidArgument, NotConverged
 from lpmdp.formulations import backup_rows, kind_of
 from lpmdp.model import MDP, standard_form
-from lpmdp.plot._figure import add_legend, axes_for, curve_style, label, save
+from lpmdp.plot._figure import add_legend, axes_for, curve_style, label, save_figure
 from lpmdp.solvers import solve
 from lpmdp.solvers.discounted import method_of
 from lpmdp.solvers.engine import GAVI
@@ -98,8 +98,7 @@ def regions(
     x_name, y_name = (f"value of state {label(name)}" for name in mdp.state_names)
     axes.set(xlim=limits[0], ylim=limits[1], xlabel=x_name, ylabel=y_name)
     add_legend(axes)
-    figure = save(axes, path)
-    return figure if ax is None else ax
+    return save_figure(axes, path, ax)
 
 
 def polygon(mdp: MDP, name: str, window: Vector) -> Vector:

@@ -10,12 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from lpmdp._base.files import PathLike
-from lpmdp.errors import InvalidArgument
 from lpmdp.experiments import FINISHED, Study
-from lpmdp.plot._figure import add_legend, axes_for, axis_name, label, next_style, save, set_scales
+from lpmdp.plot._figure import (
+    add_legend,
+    axes_for,
+    axis_name,
+    label,
+    next_style,
+    require_result,
+    save,
+    set_scales,
+)
 
 _CROSS = "× runs that did not finish"
 _MOST_TICKS = 8
+_COLUMNS = ("median", "lower_quartile", "upper_quartile", "finished", "runs")
 
 
 def profile(
@@ -51,7 +60,7 @@ def profile(
     >>> found = lpmdp.study(lpmdp.examples.forest, {"n_states": [3, 10]}, ["vi", "pavi"])
     >>> axes = lpmdp.plot.profile(found, "profile.pdf")
     """
-    _require_study(study, "profile")
+    require_result(study, Study, "lpmdp.study")
     values = study.values(measure)
     best = np.fmin.reduce(values, axis=1, keepdims=True)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -76,8 +85,7 @@ def profile(
     axes.set_xlabel(f"{axis_name(measure)}, as a multiple of the least on each model")
     axes.grid(alpha=0.3)
     add_legend(axes)
-    save(axes, path)
-    return axes
+    return save(axes, path)
 
 
 def scaling(
@@ -126,7 +134,7 @@ def scaling(
     >>> found = lpmdp.study(lpmdp.examples.forest, {"discount": [0.5, 0.9]}, ["vi", "pavi"])
     >>> axes = lpmdp.plot.scaling(found, "discount", "scaling.pdf")
     """
-    _require_study(study, "scaling")
+    require_result(study, Study, "lpmdp.study")
     rows, count = study.summary(measure, by=parameter).rows, len(study.methods)
     values = [row[parameter] for row in rows[::count]]
     numeric = all(isinstance(value, Real) for value in values)
@@ -136,10 +144,8 @@ def scaling(
     set_scales(axes, xscale or _scale_for(parameter, x) if numeric else "linear", yscale)
     lost, unfinished = [], False
     for j, name in enumerate(study.methods):
-        columns = ("median", "lower_quartile", "upper_quartile", "finished", "runs")
-        median, low, high, finished, runs = np.array([[row[c] for c in columns] for row in rows[j::count]])[
-            order
-        ].T
+        table = np.array([[row[column] for column in _COLUMNS] for row in rows[j::count]])
+        median, low, high, finished, runs = table[order].T
         style = next_style(axes, len(x))
         axes.plot(x[order], median, label=_legend_entry(study, measure, name), **style)
         axes.fill_between(x[order], low, high, color=style["color"], alpha=0.15, linewidth=0)
@@ -154,8 +160,7 @@ def scaling(
     axes.set(xlabel=label(parameter), ylabel=axis_name(measure))
     axes.grid(alpha=0.3)
     add_legend(axes, **({"title": _CROSS, "title_fontsize": "small"} if unfinished else {}))
-    save(axes, path)
-    return axes
+    return save(axes, path)
 
 
 def _mark_lost(axes: Axes, lost: list[tuple[np.ndarray, dict[str, Any]]]) -> None:
@@ -169,14 +174,9 @@ def _mark_lost(axes: Axes, lost: list[tuple[np.ndarray, dict[str, Any]]]) -> Non
     axes.axhspan(begin, top, color="0.93", zorder=0)
     axes.set_ylim(scale.inverted().transform([low])[0], top)
     for n, (places, style) in enumerate(lost):
-        where: dict[str, Any] = {
-            "transform": axes.get_xaxis_transform(),
-            "linestyle": "none",
-            "markevery": None,
-        }
-        heights = np.full(len(places), 1 - step * (n + 0.75))
-        axes.plot(places, heights, **style | where)
-        axes.plot(places, heights, "x", color=style["color"], markersize=11, transform=where["transform"])
+        heights, frame = np.full(len(places), 1 - step * (n + 0.75)), axes.get_xaxis_transform()
+        axes.plot(places, heights, transform=frame, **style | {"linestyle": "none", "markevery": None})
+        axes.plot(places, heights, "x", color=style["color"], markersize=11, transform=frame)
 
 
 def _finished(study: Study, method: str) -> list[dict[str, Any]]:
@@ -202,8 +202,3 @@ def _scale_for(parameter: str, x: np.ndarray) -> str:
     if parameter == "discount" and x.min() > 0 and x.max() < 1:
         return "logit"
     return "log" if 0 < 10 * x.min() <= x.max() else "linear"
-
-
-def _require_study(study: object, caller: str) -> None:
-    if not isinstance(study, Study):
-        raise InvalidArgument(f"{caller} draws what lpmdp.study returns, not {type(study).__name__}")

@@ -72,8 +72,7 @@ def worst_cases(
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="steps $k$", ylabel=rf"worst ${_MEASURES[measures.pop()]} \,/\, \|v_0 - v^*\|$")
     add_legend(axes)
-    save(axes, path)
-    return axes
+    return save(axes, path)
 
 
 def _listed(found: object) -> list[WorstCase]:

@@ -1,3 +1,7 @@
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
 import pytest
 
 import lpmdp
@@ -9,9 +13,19 @@ def test_the_policy_stands_out_and_values_are_shown(tmp_path):
     mdp = lpmdp.MDP([[1, 0], [0, 1], [0, 1]], [1, 5, 0], [0, 0, 1], 1, "min", ["stay", "$go$", "rest"])
     figure = model(mdp, lpmdp.solve(mdp), tmp_path / "model.svg")
     colours = {text.get_text(): text.get_color() for text in figure.axes[0].texts}
-    assert colours[r"\$go\$: 5"] == colours["rest: 0"] != colours["stay: 1"]
+    assert colours["$go$: 5"] == colours["rest: 0"] != colours["stay: 1"]
     assert "0\n5" in colours
     assert (tmp_path / "model.svg").stat().st_size
+
+
+def test_formulas_in_names_are_typeset_and_prices_are_not(tmp_path):
+    states, actions = ["$s_1$", "$5 to $9", r"$\oops$"], [r"$\alpha$ for $2", "$5", "$"]
+    mdp = lpmdp.MDP(np.roll(np.eye(3), 1, 1), [1, 2, 3], [0, 1, 2], actions=actions, state_names=states)
+    with matplotlib.rc_context({"svg.fonttype": "none"}):  # which keeps the letters as text
+        model(mdp, path=tmp_path / "model.svg")
+    texts = ElementTree.parse(tmp_path / "model.svg").iterfind(".//{*}text")
+    drawn = {"".join("".join(text.itertext()).split()) for text in texts}
+    assert drawn == {"s1", "$5to$9", r"$\oops$", "αfor$2:1", "$5:2", "$:3"}
 
 
 def test_any_solution_or_policy_or_none():
