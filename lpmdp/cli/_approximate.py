@@ -9,7 +9,7 @@ import typer
 import lpmdp
 from lpmdp.cli._model import Source, with_source
 from lpmdp.cli._options import Until
-from lpmdp.cli._output import Json, show
+from lpmdp.cli._output import Json, checked_plot, show
 from lpmdp.errors import InvalidArgument
 
 if TYPE_CHECKING:
@@ -58,7 +58,9 @@ def approximate(
         ),
     ] = None,
     exact: Annotated[bool, typer.Option(help="Solve the model too, and measure the errors.")] = True,
-    plot: Annotated[Path | None, typer.Option(help="Draw the errors in a .png, .pdf or .svg file.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(callback=checked_plot, help="Draw the errors in a .png, .pdf or .svg file.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Solve the approximate LP, and measure it against the exact solution."""
@@ -66,20 +68,16 @@ def approximate(
         raise InvalidArgument(f"there is no basis {basis!r}; choose from {', '.join(_SIZES)}")
     if not 0 < decay <= 1:
         raise InvalidArgument(f"--decay must be above 0 and at most 1, not {decay}")
-    if plot is not None:
-        from lpmdp.plot import check_format
-
-        check_format(plot)
-        if not exact:
-            raise InvalidArgument("--plot draws the errors, so leave out --no-exact")
+    if plot is not None and not exact:
+        raise InvalidArgument("--plot draws the errors, so leave out --no-exact")
     if lyapunov is not None and not exact:
         raise InvalidArgument("the Lyapunov bound needs v*, so leave out --no-exact")
     mdp = source.load(discount_matters=False) if average else source.load_until(until)
     if basis is None:
         few = mdp.features is not None and math.comb(mdp.features.shape[1] + 2, 2) <= _MOST_MONOMIALS
         basis = "polynomial" if few else "bellman-residual" if mdp.discount < 1 else "krylov"
-    weights = _weights(mdp, decay)
-    columns = _columns(mdp, basis, _SIZES[basis] if size is None else size, weights)
+    size, weights = _SIZES[basis] if size is None else size, _weights(mdp, decay)
+    columns = _columns(mdp, basis, size, weights)
     heights = None if lyapunov is None else _combination(lyapunov, columns)
     found = lpmdp.approximate(
         mdp,
@@ -97,7 +95,7 @@ def approximate(
     result = found.compare(lyapunov=heights, progress=True) if exact else found
     show(result, as_json)
     if not as_json:
-        print(f"The basis is --basis {basis} --size {_SIZES[basis] if size is None else size}.")
+        print(f"The basis is --basis {basis} --size {size}.")
     if plot is not None:
         lpmdp.plot.approximation(result, plot)
 

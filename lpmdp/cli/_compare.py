@@ -1,12 +1,11 @@
 """`lpmdp compare`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import lpmdp
-from lpmdp._base.files import checked_target
 from lpmdp.cli._model import Source, with_source
 from lpmdp.cli._options import (
     Epsilon,
@@ -20,11 +19,7 @@ from lpmdp.cli._options import (
     listed_methods,
     prints_to_stderr,
 )
-from lpmdp.cli._output import Json, show
-
-Output = Annotated[
-    Path | None, typer.Option(help="Write the results to a .csv file, or the table to a .tex.")
-]
+from lpmdp.cli._output import Json, Output, checked_plot, show, write
 
 
 @with_source
@@ -47,7 +42,8 @@ def compare(
         bool, typer.Option("--average", help="Compare methods for the long-run average.")
     ] = False,
     plot: Annotated[
-        Path | None, typer.Option(help="Draw the true errors in a .png, .pdf or .svg file.")
+        Path | None,
+        typer.Option(callback=checked_plot, help="Draw the true errors in a .png, .pdf or .svg file."),
     ] = None,
     against: Annotated[
         str, typer.Option(metavar="passes|iterations|seconds", help="What --plot draws them against.")
@@ -56,11 +52,11 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Measure the work and true error of several methods, from one start and by one stopping rule."""
-    check_files(plot, output)
     if output is not None:
         source.check_output(output)
     if against not in ("passes", "iterations", "seconds"):
         raise lpmdp.InvalidArgument(f"--against takes passes, iterations or seconds, not {against!r}")
+    chosen = reference is not None or time_limit is not None
     with prints_to_stderr():
         comparison = lpmdp.compare(
             source.load_until(until),
@@ -70,9 +66,7 @@ def compare(
             start,
             stop=stop or "change",
             relative=relative,
-            reference=None
-            if reference is None and time_limit is None
-            else limited(reference or "lp", time_limit),
+            reference=limited(reference or "lp", time_limit) if chosen else None,
             progress=True,
             until=until or None,
             criterion="average" if average else "discounted",
@@ -81,20 +75,3 @@ def compare(
     write(output, comparison, comparison)
     if plot is not None:
         lpmdp.plot.errors(comparison, plot, x=against)
-
-
-def check_files(plot: Path | None, output: Path | None) -> None:
-    """Refuse what cannot be written, before the work is done."""
-    if plot is not None:
-        from lpmdp.plot import check_format
-
-        check_format(plot)
-    if output is not None:
-        if output.suffix.lower() not in (".csv", ".tex"):
-            raise lpmdp.InvalidArgument(f"cannot write {output}: end its name with .csv or .tex")
-        checked_target(output)
-
-
-def write(output: Path | None, rows: Any, table: Any) -> None:
-    if output is not None:
-        (rows.to_csv if output.suffix.lower() == ".csv" else table.to_latex)(output)

@@ -8,7 +8,7 @@ import typer
 import lpmdp
 from lpmdp.cli._model import Source, with_source
 from lpmdp.cli._options import Until
-from lpmdp.cli._output import Json, show
+from lpmdp.cli._output import Json, checked_plot, show
 
 if TYPE_CHECKING:
     from lpmdp.model import MDP
@@ -17,18 +17,13 @@ Start = Annotated[
     str | None,
     typer.Option(metavar="LABEL", help="A label or state to start from. By default init, or else any state."),
 ]
-Plot = Annotated[Path | None, typer.Option(help="Draw the result in a .png, .pdf or .svg file.")]
+Plot = Annotated[
+    Path | None, typer.Option(callback=checked_plot, help="Draw the result in a .png, .pdf or .svg file.")
+]
 
 
 def start_in(mdp: "MDP", start: str | None) -> str | None:
     return "init" if start is None and len(mdp.labels.get("init", ())) else start
-
-
-def check_plot(source: Source, plot: Path | None) -> None:
-    """Refuse a bad name before the work, which may be long."""
-    if plot is not None:
-        lpmdp.plot.check_format(plot)
-        source.check_output(plot)
 
 
 @with_source
@@ -41,7 +36,6 @@ def explain(
     plot: Plot = None,
 ) -> None:
     """Show each state's best action, the runner-up, and how firm the decision is."""
-    check_plot(source, plot)
     mdp = source.load_until(until)
     found = lpmdp.analysis.explain(mdp, start_in(mdp, start), until=until or None, top=top)
     show(found, as_json)

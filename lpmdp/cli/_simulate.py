@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import lpmdp
-from lpmdp.cli._explain import Plot, Start, check_plot, start_in
+from lpmdp.cli._explain import Plot, Start, start_in
 from lpmdp.cli._model import Source, with_source
 from lpmdp.cli._options import Until
 from lpmdp.cli._output import Json, show
@@ -32,7 +32,6 @@ def simulate(
     plot: Plot = None,
 ) -> None:
     """Sample runs of the optimal policy, and give the mean return with its standard error."""
-    check_plot(source, plot)
     mdp = source.load_until(until)
     policy = lpmdp.solve(mdp, until=until or None, progress=True).policy
     steps = _default_steps(mdp.discount) if steps is None else steps

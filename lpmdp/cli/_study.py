@@ -12,7 +12,6 @@ from typing import Annotated, Any
 import typer
 
 import lpmdp
-from lpmdp.cli._compare import Output, check_files, write
 from lpmdp.cli._examples import example, is_example
 from lpmdp.cli._options import (
     Epsilon,
@@ -26,7 +25,7 @@ from lpmdp.cli._options import (
     names_a_file,
     prints_to_stderr,
 )
-from lpmdp.cli._output import Json, show
+from lpmdp.cli._output import Json, Output, checked_plot, show, write
 
 
 def study(
@@ -56,7 +55,8 @@ def study(
         str, typer.Option(help="What to show: passes, iterations, seconds, iterate_error, error or loss.")
     ] = "passes",
     plot: Annotated[
-        Path | None, typer.Option(help="Draw performance profiles in a .png, .pdf or .svg file.")
+        Path | None,
+        typer.Option(callback=checked_plot, help="Draw performance profiles in a .png, .pdf or .svg file."),
     ] = None,
     against: Annotated[
         str | None, typer.Option(metavar="NAME", help="Have --plot draw the medians against this parameter.")
@@ -68,7 +68,6 @@ def study(
     from lpmdp.experiments import MEASURES
 
     grid = _grid(vary or [], (fixed or []) + [f"discount={discount}"] * (discount is not None), seeds)
-    check_files(plot, output)
     if path is not None and path.resolve() in [file.resolve() for file in (plot, output) if file]:
         raise lpmdp.InvalidArgument(f"the runs are saved in {path}, which would be lost; name another file")
     if measure not in MEASURES:
