@@ -2,19 +2,17 @@
 
 from collections.abc import Collection
 from fractions import Fraction
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lpmdp._base.distributions import exact_probabilities
-from lpmdp._base.fractions import simplest_fraction
 from lpmdp.errors import InvalidArgument
 from lpmdp.io._properties.tasks import Task
-from lpmdp.model import MDP
-from lpmdp.solvers import solve_exact
+from lpmdp.model import MDP, ExactRows, standard_form
+from lpmdp.solvers.exact import exact_induction, solve_exact
 
 _MOST_ENTRIES = 100_000
 _MOST_PRODUCTS = 1_000_000  # of fractions, in all the steps together
@@ -25,30 +23,19 @@ def exact_values(task: Task, written: Collection[Fraction]) -> NDArray[Any] | No
 
     `written` has the constants of the program, whose digits the floats may have lost.
     """
-    mdp, matrix = task.mdp, sp.csr_array(task.mdp.transitions)
+    mdp, form = task.mdp, standard_form(task.mdp)
     steps = task.first if task.steps is None else task.steps
-    if task.criterion == "average" or matrix.nnz > min(_MOST_ENTRIES, _MOST_PRODUCTS / max(steps, 1)):
+    most = min(_MOST_ENTRIES, _MOST_PRODUCTS / max(steps, 1))
+    if task.criterion == "average" or sp.csr_array(mdp.transitions).nnz > most:
         return None
-    spans = [slice(*ends) for ends in pairwise(matrix.indptr)]
-    rows = [(matrix.indices[span], np.array(exact_probabilities(matrix.data[span]))) for span in spans]
-    rewards, terminal = (
-        _fractions(mdp.rewards),
-        _fractions(np.zeros(mdp.n_states) if task.terminal is None else task.terminal),
-    )
-    if not all(map(_is_simple, [*written, *rewards, *terminal, *(p for _, row in rows for p in row)])):
+    rows, terminal = ExactRows(form), np.zeros(mdp.n_states) if task.terminal is None else task.terminal
+    numbers = [*written, *map(rows.number, terminal.tolist())]
+    for k in range(mdp.n_pairs):
+        numbers += [rows[k].reward, *(weight / rows.discount for weight in rows[k].moves.values())]
+    if not all(_is_simple(int(number.denominator)) for number in numbers):
         return None
 
-    def backed_up(value: NDArray[Any], count: int, stops: Any = False) -> NDArray[Any]:
-        best = np.maximum if mdp.sense == "max" else np.minimum
-        starts, discount = (
-            np.searchsorted(mdp.states, np.arange(mdp.n_states)),
-            simplest_fraction(float(mdp.discount)),
-        )
-        for _ in range(count):
-            expected = np.array([chances @ value[successors] for successors, chances in rows])
-            value = np.where(stops, value, best.reduceat(rewards + discount * expected, starts))
-        return value
-
+    backed_up = partial(exact_induction, form, rows)
     if task.criterion == "horizon":
         return backed_up(terminal, steps)
     try:
@@ -58,24 +45,18 @@ def exact_values(task: Task, written: Collection[Fraction]) -> NDArray[Any] | No
         if task.steps is None:
             value = _reaching(mdp, task.targets, avoid, task.negated)
         else:
-            value = backed_up(
-                _fractions(task.targets != task.negated), steps - task.first, task.targets | avoid
-            )
+            value = backed_up(task.targets != task.negated, steps - task.first, task.targets | avoid)
     except InvalidArgument:  # too many states communicate
         return None
-    for _ in range(task.first):
-        value = backed_up(value, 1)
-        value[avoid] = Fraction(task.negated)
-    return value
+    if not task.first:
+        return value
+    # Before the interval opens, a target does not count, and a state to avoid ends the path.
+    return backed_up(np.where(avoid, task.negated, backed_up(value, 1)), task.first - 1, avoid)
 
 
-def _fractions(numbers: NDArray[Any]) -> NDArray[Any]:
-    return np.array([simplest_fraction(float(number)) for number in numbers])
-
-
-def _is_simple(number: Fraction) -> bool:
-    """Every float is the rounding of a fraction with a denominator near 1e8, so one of those says nothing."""
-    return number.denominator <= 10**6 or 10**12 % number.denominator == 0
+def _is_simple(denominator: int) -> bool:
+    """Any float is near some fraction with a denominator of about 1e8, so only simpler ones are trusted."""
+    return denominator <= 10**6 or 10**12 % denominator == 0
 
 
 def _reaching(mdp: MDP, targets: Any, avoid: Any, negated: bool) -> NDArray[Any]:

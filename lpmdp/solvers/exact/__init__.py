@@ -4,6 +4,7 @@
 fractions until it is proved optimal.
 """
 
+from lpmdp.solvers.exact._induction import exact_induction as exact_induction
 from lpmdp.solvers.exact._problem import FinitePart as FinitePart
 from lpmdp.solvers.exact._solution import ExactSolution
 from lpmdp.solvers.exact._solve import solve_exact
