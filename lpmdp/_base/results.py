@@ -137,7 +137,7 @@ def json_text(result: Any) -> str:
     """A result as one line of strict JSON, in ASCII."""
     data = result.to_dict()
     if any(isinstance(item, list) and len(item) > _MANY for item in data.values()):
-        # orjson, which the extra storm brings, is ten times as fast. It refuses vast integers and some text.
+        # orjson, which the extra storm brings, is ten times as fast. It refuses huge integers and some text.
         with suppress(ImportError, TypeError):
             import orjson
 

@@ -165,8 +165,9 @@ def read(
     """
     source = _source(path)
     name, kind = _name_and_ending(source)
-    given = {"discount": discount, "sense": sense}
-    checked_discount(0 if discount is None else discount), sign_of("max" if sense is None else sense)
+    given = {key: item for key, item in (("discount", discount), ("sense", sense)) if item is not None}
+    # A bad discount or sense is refused before the reading, which may be long.
+    checked_discount(given.get("discount", 0)), sign_of(given.get("sense", "max"))
     request = request_of(
         source,
         reward_model=reward_model,
@@ -182,9 +183,7 @@ def read(
         max_transitions=max_transitions,
         max_bytes=max_bytes,
     )
-    parts = _READERS[kind][0](source, request) | {
-        key: item for key, item in given.items() if item is not None
-    }
+    parts = _READERS[kind][0](source, request) | given
     mdp = model_of({"discount": DEFAULT_DISCOUNT} | parts, name, normalize)
     if "discount" not in parts:
         notice(f"{name} states no discount, so it is {DEFAULT_DISCOUNT}; set it with {option('discount')}")

@@ -160,7 +160,7 @@ def read_property(
     from lpmdp.io._programs.reader import reading
     from lpmdp.io._properties.checker import Checker
     from lpmdp.io._properties.choice import chosen_property
-    from lpmdp.io._properties.operators import rewards_in, settling
+    from lpmdp.io._properties.operators import rewards_in, stopping_states
 
     if ending(path) not in PROGRAMS:
         raise InvalidArgument(
@@ -171,7 +171,7 @@ def read_property(
     request = request_of(path, constants=constants, normalize=normalize, **options)
     with reading(path, request) as source:
         formula = chosen_property(source, None if property is None else str(property), properties)
-        parts, space = source.explore(rewards_in(formula), settling(formula), _load_solvers)
+        parts, space = source.explore(rewards_in(formula), stopping_states(formula), _load_solvers)
     mdp = model_of(parts | {"rewards": np.zeros(len(parts["states"])), "discount": 1.0}, path, normalize)
     return question_of(Checker(mdp, space, formula))
 
@@ -181,7 +181,7 @@ def question_of(checker: Checker) -> Question:
         return Question(mdp=checker.model, formula=checker.text, criterion="formula", _checker=checker)
     targets, avoid = (None if mask is None else np.flatnonzero(mask) for mask in (task.targets, task.avoid))
     if avoid is None and task.criterion == "reach" and task.steps is not None:
-        avoid = np.empty(0, np.int64)  # programs may count on an array here
+        avoid = np.empty(0, np.int64)  # callers may rely on an array here, as released
     return Question(
         mdp=task.mdp,
         formula=checker.text,
@@ -193,7 +193,7 @@ def question_of(checker: Checker) -> Question:
 
 
 def _load_solvers() -> None:
-    """Do the start-up of the solve that follows, while Storm builds. Nothing is compiled."""
+    """Import what the coming solve needs, while Storm builds the model. Nothing is compiled."""
     importlib.import_module("lpmdp.solvers")
     with suppress(ImportError, AttributeError):  # numba would do this before its first kernel
         importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()

@@ -1,6 +1,6 @@
 """Writing a solution as JSON or CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lpmdp._base.files import PathLike
@@ -34,26 +34,19 @@ def _name(name: Any) -> str:
     return "" if name is None else field(restored(name))
 
 
-def _rows(data: dict[str, Any]) -> Iterator[list[str]]:
-    states = list(map(_name, data["states"]))
+def _rows(data: dict[str, Any]) -> Iterator[Sequence[str]]:
     titles = [*(("gain", "bias") if "gain" in data else ("value",)), "action", "lower", "upper"]
     columns = [data["policy" if title == "action" else title] for title in titles]
+    states, spellings = list(map(_name, data["states"])), [_name if t == "action" else str for t in titles]
 
-    def table(stage: list[str], columns: list[Any]) -> Iterator[list[str]]:
-        for state, *cells in zip(states, *columns, strict=True):
-            spelled = zip(titles, cells, strict=True)
-            yield [
-                *stage,
-                state,
-                *(_name(cell) if title == "action" else str(cell) for title, cell in spelled),
-            ]
+    def table(columns: list[Any]) -> Iterator[Sequence[str]]:
+        return zip(states, *map(map, spellings, columns), strict=True)
 
     if "horizon" not in data:
         yield ["state", *titles]
-        yield from table([], columns)
+        yield from table(columns)
         return
     yield ["stage", "state", *titles]
-    for stage in range(data["horizon"] + 1):  # no action is taken at the last
-        yield from table(
-            [str(stage)], [c[stage] if stage < len(c) else [None] * len(states) for c in columns]
-        )
+    data["policy"].append([None] * len(states))  # no action is taken at the last stage
+    for stage in range(data["horizon"] + 1):
+        yield from ([str(stage), *row] for row in table([column[stage] for column in columns]))

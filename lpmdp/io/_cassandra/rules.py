@@ -20,7 +20,8 @@ class Rules:
         self._single = 0  # how many entries are covered by non-zero assignments that name the last index
         self._strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         self._count = 0
-        # For each set of wildcard axes: the flat index with those at 0, the value, and the time.
+        # For each set of wildcard axes: the flat index with those at 0, the value, and the number of the
+        # assignment, by which a later one wins.
         self._groups: dict[tuple[int, ...], tuple[array[int], array[float], array[int]]] = {}
 
     def assign(self, index: Sequence[int], values: Sequence[float], offsets: Indices | None = None) -> None:
@@ -88,7 +89,7 @@ class Rules:
         return firsts[self.at(firsts, whole_rows=True) != 0]
 
     def coverage(self, most: int) -> int:
-        """At least the number of non-zero entries. The counting stops once it is over `most`."""
+        """An upper bound on the number of non-zero entries. The counting stops once it is over `most`."""
         count, n, step = self._single, self.shape[1], max(1, BLOCK // self.shape[0])
         for first in range(0, n, step):
             if count <= most:

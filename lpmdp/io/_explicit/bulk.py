@@ -56,8 +56,11 @@ class Words(NamedTuple):
         return np.array(list(map(convert, words)))[codes]
 
 
-def _room(data: bytes, start: int) -> tuple[NDArray[np.uint8], int, Callable[[], Words]]:
-    """The bytes to scan, the most lines they have, and a maker of empty columns."""
+def _body(data: bytes, line: int) -> tuple[NDArray[np.uint8], int, Callable[[], Words]]:
+    """The bytes after this line, the most lines that they have, and a maker of empty columns."""
+    start = 0
+    for _ in range(line):
+        start = data.index(b"\n", start) + 1
     body = np.frombuffer(data, np.uint8, offset=start)
     most = int(np.count_nonzero(body == ord("\n"))) + 1
     return body, most, lambda: Words(np.empty(len(body), np.uint8), np.zeros(most + 1, np.int64))
@@ -67,13 +70,9 @@ def scanned_table(data: bytes, line: int, width: int, split: bool) -> tuple[Indi
     """The (rows, width) whole numbers after line `line`, their lines, and the words that follow them."""
     from lpmdp.io._explicit.kernels import scan_table
 
-    body, most, column = _room(data, _after_line(data, line))
-    indices, lines, values, names = (
-        np.empty((most, width), np.int64),
-        np.empty(most, np.int64),
-        column(),
-        column(),
-    )
+    body, most, column = _body(data, line)
+    indices, lines = np.empty((most, width), np.int64), np.empty(most, np.int64)
+    values, names = column(), column()
     count = scan_table(body, line + 1, split, indices, lines, tuple(values), tuple(names))
     if count <= 0:
         raise ValueError
@@ -86,20 +85,13 @@ def scanned_drn(
     """Each transition's target and probability; and each state's or action's start, reward and name."""
     from lpmdp.io._explicit.kernels import scan_drn
 
-    body, most, column = _room(data, _after_line(data, line))
+    body, most, column = _body(data, line)
     targets, starts = np.empty(most, np.int64), np.empty(most, np.int64)
     chances, rewards, names = column(), column(), column()
     count, rows = scan_drn(body, width, chosen, targets, starts, tuple(chances), tuple(rewards), tuple(names))
     if count <= 0:
         raise ValueError
     return targets[:count], chances.first(count), starts[:rows], rewards.first(rows), names.first(rows)
-
-
-def _after_line(data: bytes, line: int) -> int:
-    start = 0
-    for _ in range(line):
-        start = data.index(b"\n", start) + 1
-    return start
 
 
 def members(states: Indices, codes: Indices, labels_of: list[list[str]]) -> dict[str, Indices]:

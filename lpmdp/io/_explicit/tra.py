@@ -154,10 +154,8 @@ def _pairs(entries: _Entries, n_states: int) -> tuple[sp.csr_array, Indices, Ind
     keys, targets, values, codes = entries.keys, entries.targets, entries.values, entries.codes
     if len(idle := np.flatnonzero(np.bincount(entries.states, minlength=n_states) == 0)):  # these stay put
         keys, targets = np.r_[keys, idle << 31], np.r_[targets, idle]
-        values, codes = (
-            np.r_[values, np.ones(len(idle))],
-            np.r_[codes, np.full(len(idle), len(entries.names))],
-        )
+        values = np.r_[values, np.ones(len(idle))]
+        codes = np.r_[codes, np.full(len(idle), len(entries.names))]
     starts, (keys, targets, values, codes) = grouped(keys, targets, values, codes)
     matrix = sp.csr_array((values, targets, np.r_[starts, len(keys)]), shape=(len(starts), n_states))
     matrix.sum_duplicates()

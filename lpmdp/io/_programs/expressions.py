@@ -43,7 +43,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "!": np.logical_not,
 }
 _UNARY = {"neg", "abs", "sin", "cos", "!", *_TO_INTEGERS}
-_ANY_NUMBER = {"+", "min", "max", "&", "|"}  # of operands
+_VARIADIC = {"+", "min", "max", "&", "|"}  # these take any number of operands
 
 
 class Mistake(Exception):
@@ -97,7 +97,7 @@ def literal(value: bool | int | float | Fraction) -> Node:
 
 
 def real(text: str) -> Node:
-    """A decimal number. Its exponent may be too vast for a fraction."""
+    """A decimal number. It has no exact value if its exponent is beyond the range of a float."""
     rounded = float(text)
     return literal(Fraction(text) if 0 < abs(rounded) < np.inf else rounded or Fraction(0))
 
@@ -117,7 +117,7 @@ def apply(op: str, *args: Node) -> Node:
         if any(is_literal(arg, decisive) for arg in args):
             return literal(decisive)
         args = tuple(arg for arg in args if arg.op != "literal") or (literal(not decisive),)
-    if op in _ANY_NUMBER and len(args) == 1:
+    if op in _VARIADIC and len(args) == 1:
         return args[0]
     if op == "?" and args[0].op == "literal":
         return as_type(args[1 if args[0].data else 2], kind)
@@ -140,7 +140,7 @@ def apply(op: str, *args: Node) -> Node:
 
 def _result_type(op: str, args: tuple[Node, ...]) -> str:
     types = [arg.type for arg in args]
-    if op in _FUNCTIONS and op not in _ANY_NUMBER and len(args) != (count := 1 if op in _UNARY else 2):
+    if op in _FUNCTIONS and op not in _VARIADIC and len(args) != (count := 1 if op in _UNARY else 2):
         raise Mistake(f"{op} takes {count} argument{'s' * (count > 1)}, not {len(args)}")
     if op in ("&", "|", "!"):
         return _common_type(op, ["bool", *types])
@@ -216,10 +216,8 @@ class Evaluator:
             return undecided if node.op == "&" else ~undecided
         if node.op == "?":
             holds = self.value(node.args[0], needed)
-            first, second = (
-                self.value(node.args[1], needed & holds),
-                self.value(node.args[2], needed & ~holds),
-            )
+            first = self.value(node.args[1], needed & holds)
+            second = self.value(node.args[2], needed & ~holds)
             return self.operate(node, [holds, first, second], needed)
         if node.op in _FUNCTIONS or node.op in ("array", "index"):
             return self.operate(node, [self.value(arg, needed) for arg in node.args], needed)
@@ -262,15 +260,13 @@ def _fault(node: Node, values: list[Any], result: Any) -> tuple[Any, str] | None
     if node.op == "mod":
         return values[1] <= 0, "mod needs a positive divisor"
     if node.op == "pow" and all(arg.type == "int" for arg in node.args):
-        return values[
-            1
-        ] < 0, "a power of integers has a negative exponent; write its base as a real, like 2.0"
+        remedy = "write its base as a real, like 2.0"
+        return values[1] < 0, f"a power of integers has a negative exponent; {remedy}"
     if node.op == "index":
         return (values[1] < 0) | (values[1] >= len(values[0])), "an index lies outside its array"
     if node.op == "whole":
-        return (result != values[0]) | (
-            abs(result) == np.inf
-        ), "an integer is needed, but the value is not one"
+        wrong = (result != values[0]) | (abs(result) == np.inf)
+        return wrong, "an integer is needed, but the value is not one"
     if node.op in _TO_INTEGERS:
         return ~np.isfinite(np.asarray(result, float)), f"{node.op} is given an infinite or undefined number"
     return None

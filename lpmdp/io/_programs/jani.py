@@ -214,10 +214,13 @@ class JaniProgram(Program):
                     found[-1]["initial-value"] = self._json(start)
         return found
 
+    def _member(self, owner: Any, key: str, local: Mapping[Any, Any], kind: str) -> Node:
+        """A condition or a probability, which is true or 1 if it is left out."""
+        default = {"exp": True if kind == "bool" else 1}
+        return as_type(self.expression(owner.get(key, default)["exp"], local), kind)
+
     def _initial(self, owner: Any, local: Mapping[Any, Any]) -> Any:
-        condition = as_type(
-            self.expression(owner.get("restrict-initial", {"exp": True})["exp"], local), "bool"
-        )
+        condition = self._member(owner, "restrict-initial", local, "bool")
         return {"exp": self._json(initial_for_storm(condition, self.variables))}
 
     def _automaton(self, alias: str, name: str) -> dict[str, Any]:
@@ -250,12 +253,10 @@ class JaniProgram(Program):
     def _edge(self, edge: Any, local: Mapping[Any, Any], here: Node, place: str) -> dict[str, Any]:
         if "rate" in edge or "priority" in edge:
             raise Mistake("lpmdp does not read edges with rates or priorities")
-        guard = as_type(self.expression(edge.get("guard", {"exp": True})["exp"], local), "bool")
+        guard = self._member(edge, "guard", local, "bool")
         branches, destinations = [], []
         for destination in edge["destinations"]:
-            chance = as_type(
-                self.expression(destination.get("probability", {"exp": 1})["exp"], local), "real"
-            )
+            chance = self._member(destination, "probability", local, "real")
             entries = [*edge.get("assignments", []), *destination.get("assignments", [])]
             assignments = [self._assignment(entry, local) for entry in entries]
             # Later assignments see the results of earlier ones, so only the first can be checked on a state.
@@ -276,10 +277,8 @@ class JaniProgram(Program):
 
     def _assignment(self, entry: Any, local: Mapping[Any, Any]) -> tuple[Variable, Node, dict[str, Any]]:
         """The variable, its new value, and the assignment for Storm."""
-        variable, target = (
-            self.variables[self._target(entry["ref"], local)],
-            self.expression(entry["ref"], local),
-        )
+        variable = self.variables[self._target(entry["ref"], local)]
+        target = self.expression(entry["ref"], local)
         value = as_type(self.expression(entry["value"], local), target.type)
         reference = self.aliases[variable.name] if target.op == "variable" else self._json(target)
         written = {"ref": reference, "value": self._json(value, variable.name in self.transient)}

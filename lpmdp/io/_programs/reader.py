@@ -17,7 +17,7 @@ from lpmdp.io._programs.expressions import FALSE, Evaluator, Mistake, Node, Unde
 from lpmdp.io._programs.jani import JaniProgram
 from lpmdp.io._programs.prism import PrismProgram
 from lpmdp.io._programs.program import Program, Rewards
-from lpmdp.io._programs.scope import DEADLOCK, INITIAL, Scope, at
+from lpmdp.io._programs.scope import DEADLOCK, INITIAL, Scope, at, reported
 from lpmdp.io._programs.storm import Storm, started
 from lpmdp.io._programs.validation import naming_the_state, validate
 from lpmdp.io._request import FileFault, Parts, Request, SeveralRewards, notice_pomdp
@@ -62,12 +62,9 @@ def deep_recursion() -> Iterator[None]:
 def reading(path: Path, request: Request) -> Iterator[Source]:
     """The parsed program. A `Mistake` in this block is reported as the program's."""
     text, scope = load(path, request).decode(), Scope(str(path), request.constants)
-    try:
-        with started(path) as storm, deep_recursion():
-            program = (JaniProgram if ending(path) == ".jani" else PrismProgram)(text, scope)
-            yield Source(path, request, program, storm)
-    except Mistake as mistake:
-        raise FileFault(f"{path}{f', {mistake.place}' * bool(mistake.place)}: {mistake}") from None
+    with reported(FileFault, str(path)), started(path) as storm, deep_recursion():
+        program = (JaniProgram if ending(path) == ".jani" else PrismProgram)(text, scope)
+        yield Source(path, request, program, storm)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from lpmdp.io._programs.program import Variable
 from lpmdp.io._programs.scope import DEADLOCK, INITIAL
 
 _MOST_VALUATIONS = 1_000_000  # that are tried for a condition on the initial states
-_VAST = 1e300  # stands for infinity, which Storm has no way to write
+_HUGE = 1e300  # stands for infinity, which Storm has no way to write
 _ARITHMETIC = ("+", "-", "*", "/")
 _PRECEDENCE = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 
@@ -52,12 +52,13 @@ def for_storm(node: Node, unrounded: bool = False) -> Node:
         return Node(op, "bool" if op in COMPARISONS else node.type, args)
 
     if op in _ARITHMETIC and (node.type == "real" or any(arg.type == "real" for arg in args)):
-        # Storm would regroup (x*7)/10 as x*0.7, which is rounded otherwise. It does not look inside a min.
-        fenced = [
-            made("min", new, literal(_VAST)) if old.op in (*_ARITHMETIC, "neg") else new
+        # Storm would regroup (x*7)/10 as x*0.7, which rounds differently. It leaves alone what is inside
+        # a min, so each inner operation becomes the minimum of itself and a huge number.
+        wrapped = [
+            made("min", new, literal(_HUGE)) if old.op in (*_ARITHMETIC, "neg") else new
             for old, new in zip(node.args, args, strict=True)
         ]
-        return made(op, *fenced)
+        return made(op, *wrapped)
     if op in ("=", "!=") and x.type == "bool":
         same = made("|", made("&", x, y), made("&", made("!", x), made("!", y)))
         return same if op == "=" else made("!", same)
@@ -89,7 +90,7 @@ def _number(value: float, node: Node | None = None) -> Node:
         return node
     if math.isnan(value):
         raise Mistake("a constant expression, such as 0/0, is not a number")
-    value = min(max(value, -_VAST), _VAST)
+    value = min(max(value, -_HUGE), _HUGE)
     top, bottom = simplest_fraction(value).as_integer_ratio()
     if bottom == 1 or max(abs(top), bottom) > 2**53:
         return literal(value)

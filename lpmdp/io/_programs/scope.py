@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from lpmdp.errors import InvalidArgument
+from lpmdp.errors import InvalidArgument, LpmdpError
 from lpmdp.io._programs.expressions import (
     ONE,
     ZERO,
@@ -42,6 +42,15 @@ def at(place: str) -> Iterator[None]:
     except Mistake as mistake:
         mistake.place = mistake.place or place
         raise
+
+
+@contextmanager
+def reported(error: type[LpmdpError], subject: str) -> Iterator[None]:
+    """Turn a mistake in the block into the error that the user sees."""
+    try:
+        yield
+    except Mistake as mistake:
+        raise error(f"{subject}{f', {mistake.place}' * bool(mistake.place)}: {mistake}") from None
 
 
 class Definitions:

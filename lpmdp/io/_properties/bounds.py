@@ -8,8 +8,8 @@ import numpy as np
 
 from lpmdp.io._programs.expressions import Mistake, Node
 
-# The model's own probabilities were rounded before any solver saw them, so their bounds get this much room.
-_ROOM = 1e-12
+# The model's own probabilities were rounded before any solver saw them, so their bounds get this margin.
+_MARGIN = 1e-12
 
 
 class Bounded(NamedTuple):
@@ -31,10 +31,10 @@ def bounded(value: Any) -> Bounded:
 
 
 def widened(value: Any, lower: Any, upper: Any) -> Bounded:
-    """With room for rounding. A whole number or an infinity with exact bounds stays exact."""
+    """With a margin for rounding. A whole number or an infinity with exact bounds stays exact."""
     with np.errstate(invalid="ignore"):
-        room = _ROOM * ((lower != upper) | (lower != np.floor(lower)))
-        return Bounded(value, lower * (1 - np.sign(lower) * room), upper * (1 + np.sign(upper) * room))
+        margin = _MARGIN * ((lower != upper) | (lower != np.floor(lower)))
+        return Bounded(value, lower * (1 - np.sign(lower) * margin), upper * (1 + np.sign(upper) * margin))
 
 
 def operated(node: Node, operands: list[Bounded], operate: Callable[[list[Any]], Any], needed: Any) -> Any:

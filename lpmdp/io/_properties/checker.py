@@ -15,7 +15,7 @@ from lpmdp.io._entries import nominal
 from lpmdp.io._programs.expressions import Mistake, Node
 from lpmdp.io._programs.reader import StateSpace, deep_recursion
 from lpmdp.io._programs.rewriting import text
-from lpmdp.io._programs.scope import INITIAL
+from lpmdp.io._programs.scope import INITIAL, reported
 from lpmdp.io._programs.validation import naming_the_state
 from lpmdp.io._properties.bounds import TooClose, bounded
 from lpmdp.io._properties.evaluation import Evaluation
@@ -36,7 +36,7 @@ class Found(NamedTuple):
 
 
 class Checker:
-    """A property, and the model on which it is asked. That has no rewards and no discount."""
+    """A property, and the model on which it is asked. The model has no rewards and no discount."""
 
     def __init__(self, model: Any, space: StateSpace, formula: Node) -> None:
         self.model, self.mdp, self.space, self.formula = model, nominal(model), space, formula
@@ -49,11 +49,9 @@ class Checker:
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
-        try:
-            with deep_recursion(), naming_the_state(self.space.variables):
-                yield
-        except Mistake as mistake:
-            raise InvalidArgument(f"cannot answer {shown(self.text)}: {mistake}") from None
+        subject = f"cannot answer {shown(self.text)}"
+        with reported(InvalidArgument, subject), deep_recursion(), naming_the_state(self.space.variables):
+            yield
 
     def single_task(self) -> Task | None:
         """The task, if the property is one call of a solver."""
@@ -84,12 +82,8 @@ class Checker:
             formula = filtered("forall" if formula.type == "bool" else "values", formula, INITIAL)
         elif formula.data == "values":
             where = f" in the filter's {counted(int(evaluation.mask(formula.args[1]).sum()), 'state')}"
-        if any(
-            part.data in ("range", "values")
-            for x in formula.args
-            for part in x.parts()
-            if part.op == "filter"
-        ):
+        inner = (part for arg in formula.args for part in arg.parts() if part.op == "filter")
+        if any(part.data in ("range", "values") for part in inner):
             raise Mistake("a filter that gives several values cannot be part of a formula")
         kind = {"bool": bool, "int": np.int64, "real": float}[formula.type]
         value, lower, upper = (

@@ -1,8 +1,7 @@
 """Which property the user means."""
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from lpmdp.errors import InvalidArgument
 from lpmdp.io._programs.expressions import Mistake, Node
 from lpmdp.io._programs.jani import JaniProgram
 from lpmdp.io._programs.reader import Source
+from lpmdp.io._programs.scope import reported
 from lpmdp.io._properties.jani import jani_property
 from lpmdp.io._properties.prism import PrismProperties
 from lpmdp.io._request import option, shown, unsupported
@@ -27,7 +27,7 @@ def chosen_property(source: Source, wanted: str | None, properties: PathLike | N
     prism = PrismProperties(program, request.reward_model)
     listed: Mapping[str, Any] = {}
     if properties is not None:
-        with _blaming(str(properties)):
+        with reported(InvalidArgument, f"cannot read {properties}"):
             listed = prism.declared(load(Path(properties), request).decode())
     elif isinstance(program, JaniProgram):
         listed = program.properties
@@ -44,7 +44,7 @@ def chosen_property(source: Source, wanted: str | None, properties: PathLike | N
             f"{properties or source.path} {problem}; it has {', '.join(map(shown, listed)) or 'none'}. "
             f"Give a name or a formula as {option('property')}"
         )
-    with _blaming(f"the property {shown(name or wanted)}"):
+    with reported(InvalidArgument, f"cannot read the property {shown(name or wanted)}"):
         if name is None:
             if len(formulas := prism.declared(wanted or "")) != 1:
                 raise Mistake(f"it is {len(formulas)} properties; give one at a time")
@@ -66,12 +66,3 @@ def _listed_name(listed: Mapping[str, Any], wanted: str | None) -> str | None:
     if wanted is None:
         return numbers["1"] if len(listed) == 1 else None
     return wanted if wanted in listed else numbers.get(wanted)
-
-
-@contextmanager
-def _blaming(what: str) -> Iterator[None]:
-    try:
-        yield
-    except Mistake as mistake:
-        place = f", {mistake.place}" * bool(mistake.place)
-        raise InvalidArgument(f"cannot read {what}{place}: {mistake}") from None

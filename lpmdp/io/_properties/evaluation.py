@@ -135,7 +135,7 @@ class Evaluation(Evaluator):
         if node.type == "bool":
             return lower == 1
         if asked.share is not None:
-            never, always = _settled_shares(task.mdp, self.mask(asked.share))
+            never, always = _certain_shares(task.mdp, self.mask(asked.share))
             lower, upper = np.clip(lower, 0, 1 - 2**-53), np.clip(upper, 5e-324, 1)
             value, lower, upper = (np.where(never, 0, np.where(always, 1, x)) for x in (value, lower, upper))
         return bounds.widened(value, lower, upper)
@@ -169,7 +169,7 @@ def _choosing_successors(mdp: MDP) -> MDP:
     return MDP(moves, np.zeros(matrix.nnz), np.repeat(mdp.states, np.diff(matrix.indptr)), 1)
 
 
-def _settled_shares(mdp: MDP, states: Any) -> tuple[Any, Any]:
+def _certain_shares(mdp: MDP, states: Any) -> tuple[Any, Any]:
     """Where the long-run share of the time in these states is 0, and where it is 1."""
     from lpmdp.graph import Graph
 

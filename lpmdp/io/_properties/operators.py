@@ -131,18 +131,9 @@ def _until(head: str, formula: Node, negated: bool, sense: str, nature: str | No
         "W": (apply("&", a, apply("!", b)), apply("&", apply("!", a), apply("!", b))),
         "R": (apply("!", a), apply("!", b)),
     }[op]
-    asked = Operator(
-        "",
-        "reach",
-        sense,
-        nature,
-        targets,
-        allowed,
-        Steps(1, 1) if op == "X" else steps,
-        negated != (op in "GWR"),
-        any_path=any_path,
-    )
     body = f"{f'{text(a)} ' * (op in 'UWR')}{op}{steps} {text(b)}"
+    steps, fails = Steps(1, 1) if op == "X" else steps, negated != (op in "GWR")
+    asked = Operator("", "reach", sense, nature, targets, allowed, steps, fails, any_path=any_path)
     return replace(asked, text=f"{head} [{f'!({body})' if negated else body}]").node()
 
 
@@ -162,7 +153,7 @@ def compared(order: str, quantity: Node, bound: Node) -> Node:
 def share_of_time(head: str, states: Node, sense: str) -> Node:
     rewards = Rewards(apply("?", as_type(states, "bool"), ONE, ZERO))
     asked = Operator("", "average", sense, rewards=rewards, share=states)
-    asked.node()
+    asked.node()  # refuses a temporal operator in `states`, which `text` cannot print
     return replace(asked, text=f"{head} [{text(states)}]").node()
 
 
@@ -183,15 +174,12 @@ def rewards_in(formula: Node) -> list[Rewards]:
 def inside(formula: Node) -> tuple[Node, Node]:
     """The quantity that is left without an outer filter and threshold, and the states where it is wanted."""
     formula, states = formula.args if formula.op == "filter" else (formula, INITIAL)
-    if formula.op in ("<", "<=", ">", ">=") and (formula.args[0].op, formula.args[1].op) == (
-        "operator",
-        "literal",
-    ):
+    if formula.op in ("<", "<=", ">", ">=") and [arg.op for arg in formula.args] == ["operator", "literal"]:
         formula = formula.args[0]
     return formula, states
 
 
-def settling(formula: Node) -> Node:
+def stopping_states(formula: Node) -> Node:
     """The states whose successors cannot matter, so that Storm need not go past them."""
     quantity, states = inside(formula)
     if quantity.op != "operator" or states is not INITIAL:

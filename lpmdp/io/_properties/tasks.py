@@ -53,7 +53,7 @@ class Task:
 
     @property
     def is_question(self) -> bool:
-        """Whether those five say all, but for the intervals."""
+        """Whether a `Question` can state it, leaving any intervals aside."""
         return not self.first and not self.negated and self.terminal is None
 
     def solve(self, options: dict[str, Any], formula: str = "") -> Any:

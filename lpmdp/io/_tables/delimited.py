@@ -49,11 +49,9 @@ class _Delimited:
             for delimiter in _DELIMITERS if len(raw) < _LONGEST_HEADER else ():
                 with suppress(csv.Error):
                     titles = next(csv.reader([raw.decode()], delimiter=delimiter, skipinitialspace=True), [])
-                    count = len(header.recognised(titles))
-                    if (
-                        count - (delimiter == " ") > best
-                    ):  # blanks need one more title, since a sentence has them too
-                        best, self.line, self.start = count - (delimiter == " "), line, text.tell()
+                    # Blanks need one more title, since a sentence has them too.
+                    if (score := len(header.recognised(titles)) - (delimiter == " ")) > best:
+                        best, self.line, self.start = score, line, text.tell()
                         self.delimiter, self.titles = delimiter, titles
             if best > 4:
                 break
@@ -158,11 +156,8 @@ class _Delimited:
         usual = None if commas or self.delimiter == ";" else "."
         columns = Columns(str(source), found, named, locate, request.decimal, usual)
         # Text with commas between its cells comes from a place where the decimal mark is a point.
-        if (
-            usual
-            and not (columns.stated or columns.shown)
-            and (self.delimiter != "," or self.unit.endswith("row"))
-        ):
+        point_is_safe = self.delimiter == "," and not self.unit.endswith("row")
+        if usual and not (columns.stated or columns.shown or point_is_safe):
             _notice_assumed_point(columns)
         return columns
 

@@ -23,7 +23,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector, as_objects
-from lpmdp.io._pairs import grouped, mean_rewards
+from lpmdp.io._pairs import grouped, mean_rewards, with_loops
 from lpmdp.io._request import FileFault, Parts, Request, expected, option
 from lpmdp.io._tables.columns import Columns
 from lpmdp.io._tables.delimited import delimited_columns
@@ -64,10 +64,9 @@ def read_table(source: Any, request: Request) -> Parts:
     probabilities = probabilities[rows]
     if request.rewarded:
         role = _reward_role(table, required=not has_rewards_file)
-        earned = np.zeros(len(origins)) if role is None else table.numbers(role)[rows]
     else:
         role = next((role for role in ("reward", "cost") if role in table.cells), None)
-        earned = np.zeros(len(origins))
+    earned = table.numbers(role)[rows] if role and request.rewarded else np.zeros(len(origins))
     table.cells.clear()
 
     keys = origins * len(action_names) + actions
@@ -83,14 +82,7 @@ def read_table(source: Any, request: Request) -> Parts:
             raise FileFault(f"{table.source} has a {role} column, and its rewards file a {other} column")
         role, rewards = other, rewards + extra
     ends = np.r_[starts, len(keys)]
-
-    terminal = np.flatnonzero(np.bincount(states, minlength=len(state_names)) == 0)
-    if count := len(terminal):
-        ends = np.r_[ends, len(keys) + 1 + np.arange(count)]
-        targets, probabilities = np.r_[targets, terminal], np.r_[probabilities, np.ones(count)]
-        states, rewards = np.r_[states, terminal], np.r_[rewards, np.zeros(count)]
-        named = np.concatenate([named.astype(object), np.full(count, None)])
-    return {
+    parts = {
         "transitions": sp.csr_array((probabilities, targets, ends), shape=(len(states), len(state_names))),
         "rewards": rewards,
         "states": states,
@@ -98,6 +90,7 @@ def read_table(source: Any, request: Request) -> Parts:
         "state_names": state_names,
         "sense": "min" if role == "cost" else "max",
     }
+    return with_loops(parts, np.flatnonzero(np.bincount(states, minlength=len(state_names)) == 0), None)
 
 
 def _rows_of_outcome(table: Columns, request: Request) -> Any:

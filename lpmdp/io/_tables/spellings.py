@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -54,19 +55,15 @@ def _equal_keys(names: NDArray[Any]) -> Iterator[tuple[int, int]]:
             yield first[key], position
 
 
+@dataclass
 class Spellings:
     """The checks of a table whose pairs, sorted by state, are `states` and `actions`, as positions."""
 
-    def __init__(
-        self,
-        source: str,
-        state_names: NDArray[Any],
-        action_names: NDArray[Any],
-        states: Indices,
-        actions: Indices,
-    ) -> None:
-        self.source, self.states, self.actions = source, states, actions
-        self.state_names, self.action_names = state_names, action_names
+    source: str
+    state_names: NDArray[Any]
+    action_names: NDArray[Any]
+    states: Indices
+    actions: Indices
 
     def check(self, mass: Vector) -> None:
         """`mass` is each pair's total probability."""

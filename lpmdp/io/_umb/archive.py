@@ -30,7 +30,7 @@ class Archive:
             raise FileFault(f"{path} is not a UMB file, which is a tar archive: {cause}") from None
         member = next((member for member in self.tar if _name(member) == "index.json"), None)
         if member is None or member.size > _LONGEST_INDEX:
-            raise FileFault(f"{path} is not a UMB file: it has no index.json, or a vast one")
+            raise FileFault(f"{path} is not a UMB file: it has no index.json, or one that is too large")
         self.index = json.loads(self._read(member))
 
     def _read(self, member: tarfile.TarInfo) -> bytes:

@@ -12,7 +12,7 @@ from lpmdp._base.arrays import Indices, Vector
 from lpmdp._base.notices import notice
 from lpmdp.io._choices import action_ids, check_kind
 from lpmdp.io._names import decode_names
-from lpmdp.io._pairs import mean_rewards
+from lpmdp.io._pairs import mean_rewards, with_loops
 from lpmdp.io._request import (
     UNNAMED,
     FileFault,
@@ -85,7 +85,7 @@ class Reader:
         return {on: f"{folder}/{on}/values.bin" for on in entry["applies-to"]}, entry["type"]
 
     def load(self, reward_models: Collection[str]) -> None:
-        """Read the members, and set `states`, `matrix`, `labels` and the `columns` of the variables."""
+        """Read the members, and set `states`, `matrices`, `labels` and the `columns` of the variables."""
         archive, (n_states, n_choices, n_branches) = self.archive, self.counts.values()
         sizes: dict[str, int | None] = {
             "state-to-choices.bin": 8 * n_states + 8,
@@ -106,7 +106,7 @@ class Reader:
 
         starts = offsets(members.get("state-to-choices.bin"), n_states, n_choices, "state-to-choices.bin")
         self.states = np.repeat(np.arange(n_states), np.diff(starts))
-        self.matrix, self.upper = self.transitions()
+        self.matrices = self.transitions()
         self.idle = np.flatnonzero(starts[1:] == starts[:-1])
         labels = {name: state_set(members.get(member, b""), n_states) for name, member in sets.items()}
         self.labels = self.with_initial(labels, state_set(members.get(_INITIAL, b""), n_states))
@@ -131,12 +131,11 @@ class Reader:
                 notice(f"{self.name} lacks {earned[on]}, so those rewards are 0")
                 continue
             values = self.archive.reals(self.members[earned[on]], kind)
-            if (values.ndim > 1 and (values[:, 0] != values[:, 1]).any()) or (
-                on == "branches" and self.upper is not None
-            ):
+            wide = values.ndim > 1 and (values[:, 0] != values[:, 1]).any()
+            if wide or (on == "branches" and "upper" in self.matrices):
                 raise uncertain_rewards(self.name)
             values = values[:, 0] if values.ndim > 1 else values
-            rewards[: len(self.states)] += _by_choice(on, values, self.states, self.matrix)
+            rewards[: len(self.states)] += _by_choice(on, values, self.states, self.matrices["transitions"])
             if on == "states":
                 rewards[len(self.states) :] = values[self.idle]
         return rewards
@@ -151,17 +150,8 @@ class Reader:
 
     def pairs(self, action_name: Callable[[str], str] = str) -> Parts:
         """The transitions, states and actions. A state without a choice stays put, as in PRISM and Storm."""
-        idle, actions = self.idle, self.actions(action_name)
-        matrices = {"transitions": self.matrix} | ({} if self.upper is None else {"upper": self.upper})
-        if not len(idle):
-            return matrices | {"states": self.states, "actions": actions}
-        loops = sp.csr_array(
-            (np.ones(len(idle)), idle, np.arange(len(idle) + 1)), (len(idle), self.counts["states"])
-        )
-        return {name: sp.vstack([matrix, loops], format="csr") for name, matrix in matrices.items()} | {
-            "states": np.r_[self.states, idle],
-            "actions": None if actions is None else np.r_[actions, np.zeros(len(idle), actions.dtype)],
-        }
+        parts = self.matrices | {"states": self.states, "actions": self.actions(action_name)}
+        return with_loops(parts, self.idle, 0)
 
     def state_parts(self) -> Parts:
         """The names and features of the states."""
@@ -177,8 +167,8 @@ class Reader:
         notice(f"some states of {self.name} have the same variables, so states are named by their positions")
         return parts
 
-    def transitions(self) -> tuple[sp.csr_array, sp.csr_array | None]:
-        """The probabilities and None, or else the lower and the upper ends of their intervals."""
+    def transitions(self) -> Parts:
+        """The probabilities, or else the lower and the upper ends of their intervals."""
         n_states, n_choices, n_branches = self.counts.values()
         ends = offsets(
             self.members.get("choice-to-branches.bin"), n_choices, n_branches, "choice-to-branches.bin"
@@ -189,13 +179,12 @@ class Reader:
         chances = np.ones(n_branches)
         if self.probability is not None:
             chances = self.archive.reals(self.members["branch-to-probability.bin"], self.probability)
-        lower, *upper = (
-            sp.csr_array(
-                (np.ascontiguousarray(part), targets.astype(np.int64), ends), shape=(n_choices, n_states)
+        return {
+            name: sp.csr_array(
+                (np.ascontiguousarray(part), targets.astype(np.int64), ends), (n_choices, n_states)
             )
-            for part in np.atleast_2d(chances.T)
-        )
-        return lower, upper[0] if upper else None
+            for name, part in zip(("transitions", "upper"), np.atleast_2d(chances.T), strict=False)
+        }
 
     def actions(self, action_name: Callable[[str], str]) -> Any:
         states = self.states
