@@ -1,5 +1,6 @@
 """How time and memory grow with the model, and how long the program takes to start."""
 
+import compileall
 import json
 import os
 import statistics
@@ -8,7 +9,9 @@ import sys
 import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
+import lpmdp
 from benchmarks._timing import header, row
 
 BUFFERS = [(21, 14, 14, 20), (28, 19, 19, 27), (38, 25, 25, 38)]
@@ -33,9 +36,12 @@ _NETWORK_COMMAND = "-m", "lpmdp", "solve", "rybko-stolyar"
 _FIRST_SOLVES = {
     "lp": "solve(examples.forest(), 'lp')",
     "discount 1": "solve(examples.grid_world(discount=1))",
+    "discount 1, 625 states": "solve(examples.grid_world(25, 25, discount=1))",
+    "reachability": "solve_reachability(examples.grid_world(discount=1), 'goal', [5], sense='max')",
     "average reward": "solve_average(examples.forest())",
-    "soft": "solve(SoftMDP(examples.grid_world(), temperature=1))",
-    "robust": "solve(RobustMDP(examples.grid_world(), radius=0.2))",
+    "average reward, 625 states": "solve_average(examples.rybko_stolyar())",
+    "soft": "solve(lpmdp.SoftMDP(examples.grid_world(), temperature=1))",
+    "robust": "solve(lpmdp.RobustMDP(examples.grid_world(), radius=0.2))",
 }
 
 
@@ -59,12 +65,14 @@ def main() -> None:
         row(f"{states:,}", build, solve, *map(round, megabytes), f"{megabytes[2] / megabytes[0]:.1f}")
 
     header("Starting up", "command", "seconds")
+    compileall.compile_dir(Path(lpmdp.__file__).parent, quiet=2)  # as pip does when it installs a package
     row("lpmdp --help", statistics.median(wall("-m", "lpmdp", "--help") for _ in range(5)))
     with tempfile.TemporaryDirectory() as cache:
         fresh = partial(wall, NUMBA_CACHE_DIR=cache, LPMDP_ALWAYS_COMPILE="0")
         row("lpmdp solve rybko-stolyar, with nothing compiled", fresh(*_NETWORK_COMMAND))
         for name, code in _FIRST_SOLVES.items():
-            row(f"a first small solve: {name}", fresh("-c", f"from lpmdp import *; {code}"))
+            script = f"import lpmdp; from lpmdp import examples; lpmdp.{code}"
+            row(f"a first small solve: {name}", fresh("-c", script))
         row("lpmdp solve rybko-stolyar, made to compile", wall(*_NETWORK_COMMAND, NUMBA_CACHE_DIR=cache))
         row(
             "lpmdp solve rybko-stolyar, afterwards",
