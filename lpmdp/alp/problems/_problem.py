@@ -100,9 +100,11 @@ class Problem(ABC):
 
     def by_row(self, derived: Inequalities, numbers: NDArray[Any]) -> Matrix:
         """From a number for each row of inequalities derived from these, to (periods, the model's rows)."""
-        real, periods = derived.origins >= 0, self.criterion.periods
-        places = (derived.states // derived.n_states % periods * self._n_rows + derived.origins)[real]
-        return added_up(places, numbers[real], periods * self._n_rows).reshape(periods, -1)
+        periods, places = self.criterion.periods, derived.origins
+        if periods > 1:
+            places = np.where(places < 0, -1, derived.states // derived.n_states * self._n_rows + places)
+        # A row that was added has the origin -1, and is summed into a place before the others.
+        return added_up(places + 1, numbers, periods * self._n_rows + 1)[1:].reshape(periods, -1)
 
     def answer_with(self, coefficients: Matrix, terms: Matrix, gain: float | None) -> Answer:
         """The answer that has these coefficients, found on another problem. It names no method."""
@@ -150,7 +152,8 @@ class Problem(ABC):
     @staticmethod
     def _with_several(tied: NDArray[np.bool_], owners: Indices) -> Indices:
         """The states that have several of the (periods, rows) marked in some period."""
-        return np.flatnonzero(np.max([np.bincount(owners, marks) for marks in tied], axis=0) > 1)
+        marked = [owners[marks] for marks in tied]  # the rows are grouped by state
+        return np.unique(np.concatenate([each[1:][each[1:] == each[:-1]] for each in marked]))
 
     @property
     @abstractmethod

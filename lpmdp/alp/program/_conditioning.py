@@ -32,11 +32,13 @@ def compact(basis: Matrix) -> Matrix:
 
 
 def largest(matrix: Matrix, axis: int) -> Vector:
-    """The largest absolute entry along an axis, or 1 where all are zero."""
+    """The largest absolute entry along an axis, or 1 where all are zero. A sparse matrix is CSR."""
     if sp.issparse(matrix):
         matrix.sum_duplicates()
-        entries, sizes = matrix.tocoo(), np.zeros(matrix.shape[1 - axis])
-        np.maximum.at(sizes, entries.row if axis else entries.col, np.abs(entries.data))
+        sizes, rows = np.zeros(matrix.shape[1 - axis]), np.arange(matrix.shape[0])
+        np.maximum.at(
+            sizes, rows.repeat(np.diff(matrix.indptr)) if axis else matrix.indices, abs(matrix.data)
+        )
     else:
         parts = [np.abs(matrix[block], order="F").max(axis=axis) for block in _blocks(matrix)]
         sizes = np.concatenate(parts) if axis else np.max(parts, axis=0)

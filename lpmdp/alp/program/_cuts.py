@@ -13,7 +13,6 @@ from lpmdp.operators import least_by_state
 _ROUNDING = 8 * EPS
 _LEAST_GROUPS, _GROUPS_A_COLUMN = 100, 4
 _LEAST_SHARE = 1e-16
-_FEW_ENTRIES = 2**14  # a block this small is quicker to work on as a dense array
 
 
 class Block(NamedTuple):
@@ -63,11 +62,7 @@ class Cuts:
 
     def _block(self, rows: Indices) -> Block:
         part = self.problem.of_rows(rows)
-        own, matrix = self.columns[part.states], part.matrix(self.columns)
-        if own.shape[0] * own.shape[1] <= _FEW_ENTRIES:
-            own, matrix = dense(own), dense(matrix)
-        # What cancels to rounding is zero. Scaling the row would make a constraint of it.
-        matrix = sp.csr_array(matrix * (abs(matrix) > 4 * EPS * abs(own)))
+        matrix = _without_rounding(part.matrix(self.columns), self.columns[part.states])
         return Block(matrix, part.rewards, (np.arange(len(rows)), rows, np.ones(len(rows))))
 
     def first(self) -> Block:
@@ -81,6 +76,13 @@ class Cuts:
         margin[self._given] = np.inf
         rows = self._worst(margin)
         return self._give(rows[margin[rows] < 0])
+
+    def nearly_violated(self, x: Vector) -> Block:
+        """From each group, the row that has least slack at x among those not given before."""
+        slack = self.problem.slack(self.value(x))
+        slack[self._given] = np.inf
+        rows = self._worst(slack)
+        return self._give(rows[slack[rows] < np.inf])
 
     def _worst(self, margin: Vector) -> Indices:
         return least_by_state(margin / self._norms, self._groups(len(margin)))[1]
@@ -125,6 +127,9 @@ class SmoothedCuts(Cuts):
         row = np.append(np.zeros(self.columns.shape[1]), -self._units)
         return Block(sp.csr_array(row[None]), np.array([-self.problem.budget]), _NO_SOURCES)
 
+    def nearly_violated(self, x: Vector) -> Block:
+        return _NO_ROWS  # a single row is no constraint of the smoothed program
+
     def violated(self, x: Vector) -> Block:
         spent, allowed, rows = self._spent(x, _ROUNDING)
         over = np.add.reduceat(spent - allowed, self._edges[:-1]) - self._units * x[-self._count :]
@@ -144,3 +149,13 @@ class SmoothedCuts(Cuts):
         sources = np.arange(len(members)).repeat(np.diff(ends)), rows[states], self._shares[states]
         shares = sp.diags_array(self._units, format="csr")[groups]
         return Block(sp.hstack([mixing @ matrix, shares], format="csr"), mixing @ rhs, sources)
+
+
+def _without_rounding(matrix: Matrix, own: Matrix) -> sp.csr_array:
+    """In CSR, without what is left where a term of `own` cancels. Scaling would make a constraint of that."""
+    if sp.issparse(matrix):
+        doubtful = np.abs(matrix.data).min(initial=np.inf) <= 4 * EPS * np.abs(own.data).max(initial=0)
+        return matrix * (abs(matrix) > 4 * EPS * abs(own)) if doubtful else matrix
+    kept = np.abs(matrix) > 4 * EPS * np.abs(dense(own))
+    begins = np.append(0, kept.sum(axis=1).cumsum())  # scipy's own conversion takes three times as long
+    return sp.csr_array((matrix[kept], kept.nonzero()[1], begins), shape=matrix.shape)

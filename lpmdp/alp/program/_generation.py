@@ -174,6 +174,8 @@ def _among_optima(master: Master, found: Solved, shown: Vector, report: Report) 
     def differs(x: Vector) -> bool:
         return bool((shown * np.abs(cuts.value(x - found.x)) > _SAME_VALUE * scales).any())
 
+    # The rows held were found for the weighted states. These save rounds where the others now count too.
+    master.add(cuts.nearly_violated(found.x))
     preferred = irregular * problem.weights if problem.has_gain else irregular
     least = lowest(preferred, _LOWERING, _LOWERING * problem.scale)
     if master.on_floor:  # no optimum is least
