@@ -16,15 +16,7 @@ from lpmdp.experiments._methods import Contender
 from lpmdp.experiments._optimum import Distances, Optimum
 from lpmdp.experiments._own_algebra import holds_transitions
 from lpmdp.model import FactoredMDP, backup_form
-from lpmdp.solvers import (
-    GAVI,
-    Attempt,
-    AverageSolution,
-    DermanLP,
-    Solution,
-    attempt,
-    solve,
-)
+from lpmdp.solvers import GAVI, Attempt, AverageSolution, DermanLP, Solution, attempt, solve
 from lpmdp.solvers.engine import Method, Options, fresh
 
 _REPEAT_BELOW = 1.0  # seconds
@@ -37,16 +29,9 @@ class Benchmark:
     With `losses`, each run's history has the loss of every iterate's policy.
     """
 
-    def __init__(
-        self,
-        mdp: Any,
-        conditions: Conditions,
-        progress: bool = False,
-        losses: bool = True,
-        weights: Any = None,
-    ) -> None:
+    def __init__(self, mdp: Any, conditions: Conditions, progress: bool = False, losses: bool = True) -> None:
         self._mdp, self._conditions, self._with_losses = mdp, conditions, losses
-        self.optimum = Optimum(mdp, conditions, weights, progress)
+        self.optimum = Optimum(mdp, conditions, progress)
         self.start, self.start_suffices = _common_start(mdp, conditions)
 
     @compiling()
@@ -108,14 +93,15 @@ class Benchmark:
         errors = losses = Distances()
         # A run that failed before its first iterate has the start's value and policy, and not the method's.
         if found.iterations or not cause:
-            errors = optimum.errors(found.value)
-            # A method that yields policies is judged by its last one, and not by a greedy step from that.
-            yielded = history._yielded_loss
-            losses = optimum.losses(found) if yielded is None else Distances(yielded)
-        own = errors
+            errors, losses = optimum.errors(found.value), optimum.losses(found)
+        last = errors
         if history.iterates is not None:  # only the last was kept, and only to be weighed
-            own = optimum.errors(history.iterates[-1]) if len(history) else errors
+            last = optimum.errors(history.iterates[-1]) if len(history) else errors
             found = replace(found, history=replace(history, iterates=None))
+        # A method that yields policies is judged by its last one, and not by a greedy step from that.
+        if (yielded := history._yielded_loss) is not None:
+            weighed = history.iterates is not None and yielded < math.inf  # the iterate is the policy's value
+            losses = Distances(yielded, last.weighted if weighed else math.nan)
         settled = optimum.weights is not None and self._has_settled(found)
         passes, counted_passes = self._passes(method, found)
         return Entry(
@@ -126,7 +112,7 @@ class Benchmark:
             counted_passes=counted_passes,
             iterate_error=float(history.error[-1]) if len(history) else math.nan,
             loss=losses.largest,
-            weighted_error=own.weighted,
+            weighted_error=last.weighted,
             weighted_loss=losses.weighted,
         )
 

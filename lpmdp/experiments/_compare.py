@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -17,8 +17,8 @@ from lpmdp._base.progress import status
 from lpmdp.experiments._benchmark import Benchmark
 from lpmdp.experiments._conditions import Conditions
 from lpmdp.experiments._entry import Entry, alike, incomplete, record
-from lpmdp.experiments._methods import named_methods
-from lpmdp.model import MDP, HasBackup, require
+from lpmdp.experiments._methods import default_methods, named_methods
+from lpmdp.model import HasBackup, require
 from lpmdp.solvers import AverageSolution
 
 _HEADER = (
@@ -177,7 +177,7 @@ def compare(
     until: Any = None,
     terminal: Any = None,
     criterion: str = "discounted",
-    weights: ArrayLike | None = None,
+    weights: ArrayLike | Callable | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Run methods from one start under one stopping rule, and measure their work and their true errors.
@@ -207,7 +207,7 @@ def compare(
         The first is the total reward at discount 1. Under the second, methods are as `solve_average` takes
         them. They start from 0 by default and stop by the span, and an iterate h is measured by its estimate
         of the gain, Th - h.
-    weights : (S,) array, Series or mapping, optional
+    weights : (S,) array, Series or mapping, or a function from the model to one, optional
         For comparing approximate methods. Errors and losses are given as weighted means too, and a method of
         your own whose iterates come to rest away from v* has the status "approximate", and not "stopped".
     progress : bool
@@ -235,11 +235,12 @@ def compare(
     [('relaxed', 'converged'), ('vi', 'converged')]
     """
     require(mdp, HasBackup, "compare")
-    named = named_methods(methods, criterion == "average", isinstance(mdp, MDP))
+    average = criterion == "average"
+    named = named_methods(default_methods(average, mdp) if methods is None else methods, average)
     conditions = Conditions(
-        epsilon, max_iterations, start, stop, relative, until, terminal, reference, criterion
+        epsilon, max_iterations, start, stop, relative, until, terminal, reference, criterion, weights
     )
-    benchmark, entries = Benchmark(mdp, conditions, progress, weights=weights), []
+    benchmark, entries = Benchmark(mdp, conditions, progress), []
     with status("compare", progress) as report:
         for n, (name, method) in enumerate(named.items(), 1):
             report(f"{name}, {n} of {len(named)}")
@@ -248,6 +249,6 @@ def compare(
         tuple(entries),
         benchmark.optimum.solution,
         benchmark.start,
-        "span" if conditions.average else stop,
+        "span" if average else stop,
         benchmark.start_suffices,
     )

@@ -24,7 +24,8 @@ class Conditions:
     until: Any
     terminal: Any
     reference: Any
-    criterion: str | None = None
+    criterion: str | None
+    weights: Any
 
     def __post_init__(self) -> None:
         """A mistake here is the caller's, and must not show as a failure of every method."""

@@ -10,7 +10,8 @@ from lpmdp._base.results import jsonable
 
 MEASURES = ("iterations", "passes", "seconds", "iterate_error", "error", "loss")
 COLUMNS = ("method", "status", *MEASURES, "cause")
-OPTIONAL = ("counted_passes", "weighted_error", "weighted_loss")  # columns only where there is a figure
+WEIGHTED = ("weighted_error", "weighted_loss")
+OPTIONAL = ("counted_passes", *WEIGHTED)  # columns only where there is a figure
 FINISHED = ("converged", "approximate")
 
 
@@ -59,7 +60,7 @@ class Entry(_Fields):
         How much less than v* the policy earns, or how much more it costs. It is the last policy that the
         method yielded, if it yields policies, and otherwise that of `solution`.
     weighted_error, weighted_loss : float
-        If `compare` had weights, the weighted means of the last iterate's error and of the policy's loss.
+        If there were weights, the weighted means of the last iterate's error and of the policy's loss.
     solution : Solution, Approximation or None
         Its ``history.error`` and ``history.loss`` have the error of every iterate and the loss of its policy.
         It is None if the run could not begin.
@@ -105,9 +106,9 @@ def record(entry: Entry) -> dict[str, Any]:
     return {name: getattr(entry, name) for name in (*COLUMNS, *more)}
 
 
-def alike(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The records, with an optional column in all of them if it is in any."""
-    used = [name for name in OPTIONAL if any(name in each for each in records)]
+def alike(records: list[dict[str, Any]], always: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+    """The records, with an optional column in all of them if it is in any, or is `always` wanted."""
+    used = [name for name in OPTIONAL if name in always or any(name in each for each in records)]
     return [each | {name: each.get(name, math.nan) for name in used} for each in records]
 
 

@@ -10,7 +10,7 @@ from lpmdp.experiments._benchmark import Benchmark
 from lpmdp.experiments._conditions import Conditions
 from lpmdp.experiments._entry import Entry, described, failed, record
 from lpmdp.experiments._journal import Key, Results
-from lpmdp.experiments._methods import Contender
+from lpmdp.experiments._methods import Contender, default_methods
 from lpmdp.model import HasBackup
 
 Measure = Callable[[HasBackup, Entry], float]
@@ -30,6 +30,7 @@ class Job:
     conditions: Conditions
     methods: Mapping[str, Contender]
     measures: Mapping[str, Measure]
+    by_default: bool  # the caller named no methods
 
     def runs(self) -> Iterator[Run]:
         try:
@@ -44,7 +45,10 @@ class Job:
             yield from (self._run(None, failed(name, cause)) for name in self.methods)
             return
         for name, method in self.methods.items():
-            yield self._run(mdp, benchmark.run(name, method))
+            if self.by_default and name not in default_methods(self.conditions.average, mdp):
+                yield Run((self.place, name), None, True)
+            else:
+                yield self._run(mdp, benchmark.run(name, method))
 
     def _run(self, mdp: HasBackup | None, entry: Entry) -> Run:
         results = record(entry)

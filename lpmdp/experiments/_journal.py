@@ -8,12 +8,12 @@ from typing import Any
 from lpmdp._base.files import PathLike, checked_target, replacing
 from lpmdp._base.results import jsonable
 from lpmdp.errors import InvalidArgument
-from lpmdp.experiments._entry import COLUMNS
+from lpmdp.experiments._entry import COLUMNS, OPTIONAL
 
 _FORMAT, _VERSION = "lpmdp study", 1
 
 Key = tuple[int, str]  # the model's place in the grid, and the method's name
-Results = dict[str, Any]
+Results = dict[str, Any] | None  # None for one of the default methods that the model does not allow
 
 
 class Journal:
@@ -46,9 +46,7 @@ class Journal:
                     break
                 try:
                     record = json.loads(line)
-                    more = ["counted_passes"] * ("counted_passes" in record["results"])
-                    results = {name: _restored(name, record["results"][name]) for name in (*names, *more)}
-                    self.finished[record["model"], record["method"]] = results
+                    self.finished[record["model"], record["method"]] = _results(record["results"], names)
                 except (ValueError, KeyError, TypeError):
                     raise InvalidArgument(
                         f"line {number} of {self._path} is damaged; delete that line to have its run repeated"
@@ -81,6 +79,13 @@ class Journal:
 
 def _line(record: dict[str, Any]) -> bytes:
     return json.dumps(jsonable(record), allow_nan=False).encode() + b"\n"
+
+
+def _results(saved: Results, names: tuple[str, ...]) -> Results:
+    if saved is None:
+        return None
+    optional = [name for name in OPTIONAL if name in saved]
+    return {name: _restored(name, saved[name]) for name in (*names, *optional)}
 
 
 def _restored(name: str, value: Any) -> Any:

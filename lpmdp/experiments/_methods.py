@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from lpmdp.errors import InvalidArgument
 from lpmdp.experiments._approximate import ApproximateMethod
+from lpmdp.model import HasRows
 from lpmdp.solvers.average import AverageReward
 from lpmdp.solvers.discounted import method_of
 from lpmdp.solvers.engine import PAPER_METHODS, Method
@@ -12,13 +13,15 @@ from lpmdp.solvers.engine import PAPER_METHODS, Method
 Contender: TypeAlias = Method | ApproximateMethod
 
 
-def named_methods(methods: Any, average: bool = False, listed: bool = True) -> dict[str, Contender]:
-    """One method, a list or a mapping as a mapping. A name that comes twice in a list gets a number.
+def default_methods(average: bool, model: Any = None) -> list[str]:
+    """Those of the paper's twelve that the criterion allows, and the model too if it is known."""
+    if average:
+        return ["vi"]
+    return list(PAPER_METHODS) if model is None or isinstance(model, HasRows) else ["vi", "pavi", "lavi"]
 
-    By default they are those of the paper's twelve that the criterion and the kind of model allow.
-    """
-    if methods is None:
-        methods = ["vi"] if average else PAPER_METHODS if listed else ["vi", "pavi", "lavi"]
+
+def named_methods(methods: Any, average: bool) -> dict[str, Contender]:
+    """One method, a list or a mapping as a mapping. A name that comes twice in a list gets a number."""
     named: dict[str, Contender] = {}
     if isinstance(methods, Mapping):
         named = {name: _checked(method, average) for name, method in methods.items()}
@@ -36,8 +39,6 @@ def named_methods(methods: Any, average: bool = False, listed: bool = True) -> d
 
 
 def _checked(method: object, average: bool) -> Contender:
-    return (
-        method
-        if isinstance(method, ApproximateMethod)
-        else method_of(method, AverageReward if average else None)
-    )
+    if isinstance(method, ApproximateMethod):
+        return method
+    return method_of(method, AverageReward if average else None)

@@ -23,7 +23,7 @@ class Distances(NamedTuple):
 class Optimum:
     """Making one solves the model. The `weights`, if there are any, sum to 1."""
 
-    def __init__(self, mdp: Any, conditions: Conditions, weights: Any, progress: bool) -> None:
+    def __init__(self, mdp: Any, conditions: Conditions, progress: bool) -> None:
         self._mdp, self._conditions = mdp, conditions
         self.solution = solution = _solved(mdp, conditions, progress)
         self._finite = np.isfinite(solution.value)
@@ -33,6 +33,7 @@ class Optimum:
                 "infinite or fixed; use a discount below 1, or criterion='average'"
             )
         self.size = np.abs(solution.value[self._finite]).max(initial=0)
+        weights = conditions.weights(mdp) if callable(conditions.weights) else conditions.weights
         self.weights = None if weights is None else _checked_weights(mdp, weights, self._finite)
         policy, no_loss = solution.policy, self.errors(solution.value)
         self._losses = {} if policy is None else {tuple(policy.tolist()): no_loss}

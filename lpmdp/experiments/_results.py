@@ -72,7 +72,7 @@ class Study(Exportable):
         Parameters
         ----------
         measure : str
-            "iterations", "passes", "seconds", "iterate_error", "error", "loss", or one of your own.
+            "iterations", "passes", "seconds", "iterate_error", "error", "loss", or another of `measures`.
         by : a parameter's name, or several, optional
             Each combination of these is summarised apart. By default they are all but "seed".
 

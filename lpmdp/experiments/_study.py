@@ -16,12 +16,12 @@ from lpmdp._base.files import PathLike
 from lpmdp._base.progress import status
 from lpmdp.errors import InvalidArgument
 from lpmdp.experiments._conditions import Conditions
-from lpmdp.experiments._entry import COLUMNS, MEASURES, alike
+from lpmdp.experiments._entry import COLUMNS, MEASURES, WEIGHTED, alike
 from lpmdp.experiments._fingerprint import fingerprint
 from lpmdp.experiments._grid import grid_points, split
 from lpmdp.experiments._jobs import Job, carried_out
 from lpmdp.experiments._journal import Journal, Key, Results
-from lpmdp.experiments._methods import named_methods
+from lpmdp.experiments._methods import default_methods, named_methods
 from lpmdp.experiments._results import Study
 from lpmdp.model import HasBackup
 
@@ -44,6 +44,7 @@ def study(
     until: Any = None,
     terminal: Any = None,
     criterion: str = "discounted",
+    weights: Any = None,
     measures: Mapping[str, Callable] | None = None,
     progress: bool = True,
 ) -> Study:
@@ -55,8 +56,9 @@ def study(
     grid : a mapping from the family's parameters to their values, or a list of such mappings
         Every combination is a model. A value that is not a list or the like stands for itself alone. The grid
         may vary `epsilon`, `max_iterations`, `start` and `stop` too, unless the family has such a parameter.
-    methods, epsilon, max_iterations, start, stop, relative, reference, until, terminal, criterion
-        As for `compare`.
+    methods, epsilon, max_iterations, start, stop, relative, reference, until, terminal, criterion, weights
+        As for `compare`. The default methods are those that all the models allow. Where the models differ in
+        size, `weights` is a function of the model. It adds the measures "weighted_error" and "weighted_loss".
     executor : concurrent.futures.Executor, optional
         It gets a task for each model. It may be a process pool, Dask's ``client.get_executor()`` or mpi4py's.
     path : path, optional
@@ -90,30 +92,37 @@ def study(
     """
     _check(family, executor)
     points, extra = grid_points(grid), dict(measures or {})
-    named = {str(name): method for name, method in named_methods(methods, criterion == "average").items()}
+    average, weighted = criterion == "average", () if weights is None else WEIGHTED
+    chosen = named_methods(default_methods(average) if methods is None else methods, average)
+    named = {str(name): method for name, method in chosen.items()}
     parameters = tuple(dict.fromkeys(name for point in points for name in point))
     for name, measure in extra.items():
-        if not isinstance(name, str) or name in (*COLUMNS, *parameters) or not callable(measure):
+        if not isinstance(name, str) or name in (*COLUMNS, *weighted, *parameters) or not callable(measure):
             raise InvalidArgument(f"the measure {name!r} must be a function, with a name that no column has")
     conditions = Conditions(
-        epsilon, max_iterations, start, stop, relative, until, terminal, reference, criterion
+        epsilon, max_iterations, start, stop, relative, until, terminal, reference, criterion, weights
     )
     jobs = []
     for place, point in enumerate(points):
         arguments, varied = split(family, point)
-        jobs.append(Job(place, family, arguments, replace(conditions, **varied), named, extra))
+        jobs.append(
+            Job(place, family, arguments, replace(conditions, **varied), named, extra, methods is None)
+        )
 
     journal = None
     if path is not None:
         parts = {"family": family, "grid": points, "methods": named, "measures": extra, **vars(conditions)}
         journal = Journal(path, {name: fingerprint(part) for name, part in parts.items()})
     results = _run(jobs, points, executor, journal, progress)
+    disallowed = {name for (_, name), found in results.items() if found is None}
+    names = tuple(name for name in named if name not in disallowed)
     rows = [
-        dict.fromkeys(parameters) | point | {"method": name} | results[place, name]
+        dict.fromkeys(parameters) | point | {"method": name} | (results[place, name] or {})
         for place, point in enumerate(points)
-        for name in named
+        for name in names
     ]
-    return Study(tuple(alike(rows)), parameters, tuple(named), (*MEASURES, *extra), _stated(jobs))
+    measured = (*MEASURES, *weighted, *extra)
+    return Study(tuple(alike(rows, weighted)), parameters, names, measured, _stated(jobs))
 
 
 def _check(family: object, executor: object) -> None:
@@ -154,7 +163,8 @@ def _run(
                 f"{_bar(len(results), total)}, {timedelta(seconds=round(pace * (total - len(results))))} left"
             )
     if not any_tried:
-        raise InvalidArgument(f"no run was possible. At {points[0]}, {results[min(results)]['cause']}")
+        first = results[min(results)] or {}
+        raise InvalidArgument(f"no run was possible. At {points[0]}, {first['cause']}")
     return results
 
 

@@ -106,3 +106,41 @@ def test_a_foreign_or_damaged_file_is_refused_and_kept(tmp_path, damage, message
     with pytest.raises(lpmdp.InvalidArgument, match=message):
         lpmdp.study(**STUDY, path=path)
     assert path.read_bytes() == content
+
+
+def rising(mdp):
+    return np.arange(1.0, mdp.n_states + 1)
+
+
+def test_a_study_weighs_errors_and_losses_and_keeps_them_in_its_file(tmp_path):
+    def always_cut(mdp, v):
+        yield methods.Policy(["cut"] * mdp.n_states)
+
+    run = partial(lpmdp.study, examples.forest, {"n_states": [3, 5]}, ["vi", always_cut], max_iterations=2)
+    found = run(weights=rising, path=tmp_path / "runs")
+    assert found.measures[-2:] == ("weighted_error", "weighted_loss")
+    for row in found.rows[1::2]:
+        mdp = examples.forest(row["n_states"])
+        short = lpmdp.solve(mdp, "lp").value - lpmdp.evaluate(mdp, ["cut"] * mdp.n_states)
+        mean = np.average(short, weights=rising(mdp))
+        assert (row["weighted_error"], row["weighted_loss"]) == pytest.approx((mean, mean))
+    assert run(weights=rising, path=tmp_path / "runs").to_csv() == found.to_csv()
+    with pytest.raises(lpmdp.InvalidArgument, match="differs in weights"):
+        run(path=tmp_path / "runs")
+    with pytest.raises(lpmdp.InvalidArgument, match="no run was possible.*weights must have shape"):
+        run(weights=[1, 2])
+
+
+@pytest.mark.parametrize("temperatures", [[1], [0, 1]])
+def test_the_default_methods_are_those_that_every_model_allows(tmp_path, temperatures):
+    built = []
+
+    def family(temperature):
+        built.append(temperature)
+        return lpmdp.SoftMDP(examples.forest(), temperature) if temperature else examples.forest()
+
+    run = partial(lpmdp.study, family, {"temperature": temperatures}, epsilon=1e-2, path=tmp_path / "runs")
+    found = run()
+    assert found.methods == ("vi", "pavi", "lavi") and len(found) == 3 * len(temperatures)
+    assert {row["status"] for row in found.rows} == {"converged"}
+    assert run().to_csv() == found.to_csv() and built == temperatures
