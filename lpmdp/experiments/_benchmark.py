@@ -47,7 +47,7 @@ class Benchmark:
             compiled = uses is None or uses != COMPILER.uses
             if first.cause is None and (first.seconds < _REPEAT_BELOW or compiled):
                 second = self._attempt(method, False)
-                if second.seconds < first.seconds and _same_course(first.solution, second.solution):
+                if second.seconds < first.seconds and _same_result(first.solution, second.solution):
                     first = _with_time_of(second, first)
         except Exception as error:
             return failed(name, f"failed with {described(error)}")
@@ -146,7 +146,7 @@ def _with_time_of(quicker: Attempt, run: Attempt) -> Attempt:
     return Attempt(solution, quicker.seconds, run.cause)
 
 
-def _same_course(first: Any, second: Any) -> bool:
+def _same_result(first: Any, second: Any) -> bool:
     same_steps = not isinstance(first, Solution | AverageSolution) or first.iterations == second.iterations
     return same_steps and np.array_equal(first.value, second.value)
 
@@ -154,7 +154,7 @@ def _same_course(first: Any, second: Any) -> bool:
 def _common_start(mdp: Any, conditions: Conditions) -> tuple[Vector | None, bool]:
     """The caller's start as a checked vector, or else the point of V from which the paper's methods start.
 
-    A backup that changes nothing reveals it, at discount 1 too. It is None if float64 has no such point.
+    It is the first iterate of a backup that changes nothing, or None if float64 has no such point.
     The second result says whether the bounds prove the answer from the start alone.
     """
     if conditions.average:

@@ -16,7 +16,7 @@ from lpmdp._base.export import Exportable
 from lpmdp._base.progress import status
 from lpmdp.experiments._benchmark import Benchmark
 from lpmdp.experiments._conditions import Conditions
-from lpmdp.experiments._entry import Entry, alike, incomplete, record
+from lpmdp.experiments._entry import Entry, incomplete_note, record, with_same_columns
 from lpmdp.experiments._methods import default_methods, named_methods
 from lpmdp.model import HasBackup, require
 from lpmdp.solvers import AverageSolution
@@ -92,7 +92,7 @@ class Comparison(Exportable):
         return {"methods": [entry.to_dict() for entry in self]} | super()._data()
 
     def _records(self) -> list[dict[str, Any]]:
-        return alike([record(entry) for entry in self])
+        return with_same_columns([record(entry) for entry in self])
 
     def _table(self) -> Table:
         exact, finite = self.reference, np.isfinite(self.reference.value)
@@ -106,13 +106,13 @@ class Comparison(Exportable):
             f"Errors are against {source}, certified to {gap:.0e}: {first}.",
             f"The iterate is {iterate}the method's own last vector. "
             "The value is what solve returns, from its bounds.",
-            *(_why(entry) for entry in self if entry.cause),
+            *(_cause_note(entry) for entry in self if entry.cause),
         ]
         if self._start_suffices:
             notes.append(
                 "The bounds prove the answer from the start alone, so even an idle method converges."
             )
-        notes += incomplete([str(entry.method) for entry in self if entry.counted_passes > 0])
+        notes += incomplete_note([str(entry.method) for entry in self if entry.counted_passes > 0])
         if own := [str(entry.method) for entry in self if _own_algebra(entry)]:
             notes.append(f"No passes are counted for {', '.join(own)}: only lpmdp's operators count them.")
         states = counted(len(finite), "state")
@@ -144,7 +144,7 @@ def _own_algebra(entry: Entry) -> bool:
     return entry.status == "converged" and uncounted and entry.solution.method != "lp"
 
 
-def _why(entry: Entry) -> str:
+def _cause_note(entry: Entry) -> str:
     return f"{entry.method}{' (not converged)' * (entry.status == 'stopped')} {entry.cause}"
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lpmdp._base.arrays import as_count, as_positive
+from lpmdp._base.arrays import as_positive
 from lpmdp.errors import InvalidArgument
 from lpmdp.solvers import Solution
 from lpmdp.solvers.discounted import method_of
-from lpmdp.solvers.engine import STOPS
+from lpmdp.solvers.engine import STOPS, Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,9 @@ class Conditions:
         """A mistake here is the caller's, and must not show as a failure of every method."""
         if self.epsilon is not None:
             as_positive(self.epsilon, "epsilon")
-        if self.max_iterations is not None:
-            as_count(self.max_iterations, "max_iterations")
+        Options(max_iterations=self.max_iterations, relative=self.relative)  # which checks them
         if self.stop not in STOPS:
             raise InvalidArgument(f"there is no stopping rule {self.stop!r}; choose from {', '.join(STOPS)}")
-        if self.relative not in (False, True):
-            raise InvalidArgument(f"relative must be True or False, not {self.relative!r}")
         if isinstance(self.reference, Solution | np.ndarray | list):
             raise InvalidArgument("reference is the method that finds v*, such as 'pi', and not v* itself")
         if self.reference is not None:

@@ -106,13 +106,13 @@ def record(entry: Entry) -> dict[str, Any]:
     return {name: getattr(entry, name) for name in (*COLUMNS, *more)}
 
 
-def alike(records: list[dict[str, Any]], always: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+def with_same_columns(records: list[dict[str, Any]], always: tuple[str, ...] = ()) -> list[dict[str, Any]]:
     """The records, with an optional column in all of them if it is in any, or is `always` wanted."""
     used = [name for name in OPTIONAL if name in always or any(name in each for each in records)]
     return [each | {name: each.get(name, math.nan) for name in used} for each in records]
 
 
-def incomplete(methods: list[str]) -> list[str]:
+def incomplete_note(methods: list[str]) -> list[str]:
     """The note for a table in which these methods have incomplete counts."""
     cause = "work on P outside lpmdp's operators is not counted"
     return [f"The count of passes is incomplete for {', '.join(methods)}: {cause}."] * bool(methods)

@@ -84,7 +84,7 @@ def _all_runs(job: Job) -> list[Run]:
     return list(job.runs())
 
 
-def carried_out(jobs: Sequence[Job], executor: Executor | None) -> Generator[Run, None, None]:
+def run_jobs(jobs: Sequence[Job], executor: Executor | None) -> Generator[Run, None, None]:
     """Each run as it becomes known. Closing the iterator cancels the jobs that have not begun."""
     if executor is None:
         for job in jobs:

@@ -55,12 +55,12 @@ class Optimum:
         """Most methods end at one of a few policies, so each is evaluated only once."""
         if (key := tuple(policy.tolist())) not in self._losses:
             try:
-                self._losses[key] = self.errors(self._worth(policy))
+                self._losses[key] = self.errors(self._policy_value(policy))
             except LpmdpError:  # at discount 1 a policy's total may be undefined, or beyond float64
                 self._losses[key] = Distances()
         return self._losses[key]
 
-    def _worth(self, policy: Any) -> Vector:
+    def _policy_value(self, policy: Any) -> Vector:
         if not self._conditions.average:
             return evaluate(self._mdp, policy, **self._conditions.ending)
         mdp = self._mdp.replace(discount=1)

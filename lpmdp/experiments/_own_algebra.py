@@ -1,4 +1,4 @@
-"""Whether a method brings a matrix of transitions with it. Its work on that matrix cannot be counted."""
+"""Whether a method holds its own matrix of transitions. Its work on that matrix cannot be counted."""
 
 import dis
 import functools

@@ -12,7 +12,7 @@ import numpy as np
 from lpmdp._base.display import Table, counted
 from lpmdp._base.export import Exportable
 from lpmdp.errors import InvalidArgument
-from lpmdp.experiments._entry import FINISHED, incomplete
+from lpmdp.experiments._entry import FINISHED, incomplete_note
 from lpmdp.experiments._fingerprint import fingerprint
 from lpmdp.experiments._summary import STATISTICS, Summary
 
@@ -115,7 +115,7 @@ class Study(Exportable):
         notes = [
             f"{key[0]}, {counted(n, 'run')}: {causes[key]}" for key, n in counts.most_common(_MOST_CAUSES)
         ]
-        notes += incomplete(self._partly_counted())
+        notes += incomplete_note(self._partly_counted())
         return self._conditions, *notes, *["The rows have the other causes."] * (len(counts) > _MOST_CAUSES)
 
 

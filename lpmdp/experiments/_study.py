@@ -16,10 +16,10 @@ from lpmdp._base.files import PathLike
 from lpmdp._base.progress import status
 from lpmdp.errors import InvalidArgument
 from lpmdp.experiments._conditions import Conditions
-from lpmdp.experiments._entry import COLUMNS, MEASURES, WEIGHTED, alike
+from lpmdp.experiments._entry import COLUMNS, MEASURES, WEIGHTED, with_same_columns
 from lpmdp.experiments._fingerprint import fingerprint
 from lpmdp.experiments._grid import grid_points, split
-from lpmdp.experiments._jobs import Job, carried_out
+from lpmdp.experiments._jobs import Job, run_jobs
 from lpmdp.experiments._journal import Journal, Key, Results
 from lpmdp.experiments._methods import default_methods, named_methods
 from lpmdp.experiments._results import Study
@@ -121,8 +121,8 @@ def study(
         for place, point in enumerate(points)
         for name in names
     ]
-    measured = (*MEASURES, *weighted, *extra)
-    return Study(tuple(alike(rows, weighted)), parameters, names, measured, _stated(jobs))
+    table = tuple(with_same_columns(rows, weighted))
+    return Study(table, parameters, names, (*MEASURES, *weighted, *extra), _shared_conditions(jobs))
 
 
 def _check(family: object, executor: object) -> None:
@@ -151,7 +151,7 @@ def _run(
         for job in jobs
     ]
     total, saved, began = len(jobs) * len(jobs[0].methods), len(results), time.monotonic()
-    any_tried, runs = bool(results), carried_out([job for job in left if job.methods], executor)
+    any_tried, runs = bool(results), run_jobs([job for job in left if job.methods], executor)
     with status("study", progress) as report, closing(runs):
         report(_bar(saved, total))
         for key, found, tried in runs:
@@ -172,7 +172,7 @@ def _bar(done: int, total: int) -> str:
     return f"|{'#' * (_BAR * done // total):.<{_BAR}}| {done:,} of {total:,} runs"
 
 
-def _stated(jobs: list[Job]) -> str:
+def _shared_conditions(jobs: list[Job]) -> str:
     """The conditions that all runs share. Those that the grid varies are among its columns."""
     first, parts = jobs[0].conditions, []
     for name in ("epsilon", "start", "criterion" if first.criterion else "stop"):

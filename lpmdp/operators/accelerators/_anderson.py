@@ -8,9 +8,9 @@ import numpy as np
 
 from lpmdp._base.arrays import Vector, as_count
 from lpmdp.model import Bellman, HasBackup
-from lpmdp.operators.accelerators._safeguarded import require_floor, safeguard
+from lpmdp.operators.accelerators._safeguarded import require_fixed_terminals, safeguard
 from lpmdp.operators.machinery._accelerator import Accelerator, Step
-from lpmdp.operators.machinery._memory import RecentVectors, require_alone
+from lpmdp.operators.machinery._memory import RecentVectors, require_one_process
 from lpmdp.operators.machinery._point import Point
 
 
@@ -40,8 +40,8 @@ class Anderson(Accelerator):
         object.__setattr__(self, "memory", as_count(self.memory, "memory"))
 
     def _bind(self, rows: Bellman, mdp: HasBackup) -> Step:
-        require_alone(rows, "Anderson")
-        require_floor(rows, mdp, "Anderson")
+        require_one_process(rows, "Anderson")
+        require_fixed_terminals(rows, mdp, "Anderson")
         differences = RecentVectors(rows.n_states, np.zeros((self.memory, rows.n_states)))
         last: tuple[Vector, Vector] | None = None
 

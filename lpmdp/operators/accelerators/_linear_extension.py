@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lpmdp._base.arrays import Vector
 from lpmdp.formulations import inside_v, solve_reference
-from lpmdp.model import Bellman, HasBackup, backup_form
+from lpmdp.model import Bellman, HasBackup
 from lpmdp.operators.machinery._accelerator import Accelerator, Step, check_damping, checked_points
 from lpmdp.operators.machinery._backup import standard
 from lpmdp.operators.machinery._kernels import ratio_test
@@ -98,10 +98,8 @@ class LinearExtension(Accelerator):
         """
         import cvxpy as cp
 
-        (point, before) = checked_points(mdp, current, previous)
-        form = backup_form(mdp)
-        rows = form.rows
-        w, u = before.value, point.value
+        form, point, before = checked_points(mdp, current, previous)
+        rows, w, u = form.rows, before.value, point.value
         if self.literal:
             w, u = u, rows.greedy(u).backup
         unit = np.abs(u - w).max()
@@ -109,7 +107,7 @@ class LinearExtension(Accelerator):
         if unit <= noise:
             return form.values_out(point.value)
 
-        # HiGHS's tolerances are absolute, so measure values in steps, and forgive the rounding in u.
+        # HiGHS's tolerances are absolute, so measure values in steps, and allow for the rounding in u.
         alpha = cp.Variable()
         v = (w + alpha * (u - w)) / unit
         solve_reference(cp.Problem(cp.Minimize(cp.sum(v)), inside_v(rows, v, unit, 2 * noise)))

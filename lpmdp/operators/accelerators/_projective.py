@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lpmdp._base.arrays import Vector
 from lpmdp.formulations import inside_v, solve_reference
-from lpmdp.model import Bellman, HasBackup, RobustRows, backup_form
+from lpmdp.model import Bellman, HasBackup, RobustRows
 from lpmdp.operators.machinery._accelerator import Accelerator, Step, check_damping, checked_points
 from lpmdp.operators.machinery._kernels import ratio_test
 from lpmdp.operators.machinery._line_search import last_inside
@@ -52,7 +52,10 @@ class Projective(Accelerator):
     def _bind(self, rows: Bellman, mdp: HasBackup) -> Step:
         shift, level = _origin(rows)
         # Every Q-value of a constant is its Q-value at 0 plus λ times that constant.
-        fixed, moving = Point(rows, np.full(rows.n_states, level), -(rows.rewards + shift)), _moving(rows)
+        fixed, moving = (
+            Point(rows, np.full(rows.n_states, level), -(rows.rewards + shift)),
+            _origin_moves(rows),
+        )
         linear = rows.linear or (rows.homogeneous and not moving)
 
         def step(current: Point, previous: Point) -> tuple[Point, float]:
@@ -93,21 +96,20 @@ class Projective(Accelerator):
         """
         import cvxpy as cp
 
-        u = (point := checked_points(mdp, current, previous)[0]).value
-        form = backup_form(mdp)
-        rows = form.rows
+        form, point, _ = checked_points(mdp, current, previous)
+        rows, u = form.rows, point.value
         level = _origin(rows)[1]
-        ray = np.abs(u) if _moving(rows) else u - level  # from the origin to u
+        ray = np.abs(u) if _origin_moves(rows) else u - level  # from the origin to u
         if (length := np.abs(ray).max()) <= rows.noise(abs(level)):
             return form.values_out(u)
 
-        # HiGHS's tolerances are absolute, so measure values in steps of T, and forgive the rounding in u.
+        # HiGHS's tolerances are absolute, so measure values in steps of T, and allow for the rounding in u.
         noise = rows.noise(np.abs(u).max())
         unit = max(np.abs(point.tightest()[0]).max(), 1e6 * noise) or length
         fall = cp.Variable(bounds=[None, length / unit]) * (unit / length)  # 1 - α
         v = (u - fall * ray) / unit
         # Nature's rows for u stay the worst all along a ray from a constant.
-        convex = rows.tangent(u) if isinstance(rows, RobustRows) and not _moving(rows) else rows
+        convex = rows.tangent(u) if isinstance(rows, RobustRows) and not _origin_moves(rows) else rows
         solve_reference(cp.Problem(cp.Minimize(cp.sum(v)), inside_v(convex, v, unit, 2 * noise)))
 
         return form.values_out((1 - self.beta) * unit * v.value + self.beta * u)
@@ -121,6 +123,6 @@ def _origin(rows: Bellman) -> tuple[float, float]:
     return shift, -shift / (1 - rows.discount) if shift else 0.0
 
 
-def _moving(rows: Bellman) -> bool:
-    """Whether no fixed origin is known to lie below v*."""
+def _origin_moves(rows: Bellman) -> bool:
+    """Whether the origin must follow u, because no one vector is known to lie below v*."""
     return rows.discount == 1 and bool(rows.rewards.min(initial=0) < 0)

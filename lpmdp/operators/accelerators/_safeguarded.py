@@ -53,7 +53,7 @@ class Safeguarded(Accelerator):
         return f"Safeguarded({name_of(self.heuristic)})"
 
     def _bind(self, rows: Bellman, mdp: HasBackup) -> Step:
-        require_floor(rows, mdp, "Safeguarded")
+        require_fixed_terminals(rows, mdp, "Safeguarded")
         name, form = f"the result of {name_of(self.heuristic)}", backup_form(mdp)
         guess: Callable[..., object] = (
             self.heuristic() if isinstance(self.heuristic, type) else self.heuristic
@@ -71,8 +71,8 @@ class Safeguarded(Accelerator):
         return step
 
 
-def require_floor(rows: Bellman, mdp: HasBackup, name: str) -> None:
-    """`solve` gives an accelerator rows of its own at discount 1, in which terminal values are held at 0."""
+def require_fixed_terminals(rows: Bellman, mdp: HasBackup, name: str) -> None:
+    """At discount 1, refuse the model's own rows. Those that `solve` makes hold the terminal values at 0."""
     if rows.discount == 1 and rows is backup_form(mdp).rows:
         raise InvalidArgument(
             f"at discount 1, V holds every downward shift of its points, so {name} could fall below v*; "

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from lpmdp._base.arrays import Indices, Vector, as_count
 from lpmdp.formulations import solve_reference
 from lpmdp.model import MDP, Bellman, HasBackup, HasRows, Rows, require, standard_form
-from lpmdp.operators.accelerators._safeguarded import require_floor, safeguard
+from lpmdp.operators.accelerators._safeguarded import require_fixed_terminals, safeguard
 from lpmdp.operators.machinery._accelerator import Accelerator, Step, checked_points
-from lpmdp.operators.machinery._memory import RecentVectors, require_alone
+from lpmdp.operators.machinery._memory import RecentVectors, require_one_process
 from lpmdp.operators.machinery._point import Point
 from lpmdp.operators.machinery._simplex import minimize
 
@@ -51,8 +51,8 @@ class Subspace(Accelerator):
     def _bind(self, rows: Bellman, mdp: HasBackup) -> Step:
         require(mdp, HasRows, "Subspace")
         assert isinstance(rows, Rows)
-        require_alone(rows, "Subspace")
-        require_floor(rows, mdp, "Subspace")
+        require_one_process(rows, "Subspace")
+        require_fixed_terminals(rows, mdp, "Subspace")
         return _Run(rows, self.memory).step
 
     def reference(
@@ -90,10 +90,9 @@ class Subspace(Accelerator):
         import cvxpy as cp
         from scipy.linalg import orth
 
-        form = standard_form(mdp, "Subspace")
-        (point, before) = checked_points(mdp, current, previous)
-        rows = form.rows
-        require_floor(rows, mdp, "Subspace")
+        rows = standard_form(mdp, "Subspace").rows
+        form, point, before = checked_points(mdp, current, previous)
+        require_fixed_terminals(rows, mdp, "Subspace")
         u, unit = point.value, point.tightest()[0].max()
         noise = rows.noise(np.abs(u).max())
         if unit <= noise:

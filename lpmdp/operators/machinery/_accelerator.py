@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from lpmdp._base.arrays import Vector
 from lpmdp._base.scale import size_without_outliers
 from lpmdp.errors import InvalidArgument
-from lpmdp.model import Bellman, HasBackup, Rows, backup_form, require
+from lpmdp.model import Bellman, Form, HasBackup, Rows, backup_form
 from lpmdp.operators.machinery._point import Point, term_sizes
 
 # The public signature: (mdp, current, previous) -> vector.
@@ -22,7 +22,9 @@ AcceleratorFunction: TypeAlias = Callable[[Any, Vector, Vector], ArrayLike]
 # (current, previous) -> the next iterate, and the step length α, or NaN where there is none.
 Step: TypeAlias = Callable[[Point, Point], tuple[Point, float]]
 
-_RANGE, _HUGE = 1e6, 1e9  # of the best rewards, beyond which each step is checked
+# Each step is checked if the states' best rewards differ by a factor of _RANGE, and the largest of them
+# exceeds _HUGE or is an outlier.
+_RANGE, _HUGE = 1e6, 1e9
 _ROUNDING = 1e-13
 
 
@@ -34,19 +36,19 @@ class Accelerator(ABC):
 
         The result is a new (S,) point of V, which is at most `current`; for costs, at least.
         """
-        points = checked_points(mdp, current, previous)
-        form = backup_form(mdp)
-        return form.values_out(_checked(self._bind(form.rows, mdp), form.rows)(*points)[0].value)
+        form, *points = checked_points(mdp, current, previous)
+        return form.values_out(_checked_if_huge(self._bind(form.rows, mdp), form.rows)(*points)[0].value)
 
     @abstractmethod
     def _bind(self, rows: Bellman, mdp: HasBackup) -> Step:
         """The step for one run. Whatever it remembers lives in it, so the accelerator can be reused."""
 
 
-def _checked(step: Step, rows: Bellman) -> Step:
-    """The step, but on a model with huge rewards only where its result meets (A) and (B) in every state.
+def _checked_if_huge(step: Step, rows: Bellman) -> Step:
+    """On a model with huge rewards, skip any step whose result fails (A) or (B) in some state.
 
-    The line searches forgive the rounding of the largest value, which there could exceed the small values.
+    The line searches tolerate errors as large as the rounding of the largest value, and on such a model that
+    may exceed the small values.
     """
     if not isinstance(rows, Rows):  # its bounds have one width in all states, which hides such rounding
         return step
@@ -56,7 +58,7 @@ def _checked(step: Step, rows: Bellman) -> Step:
         return step
 
     def checked_step(current: Point, previous: Point) -> tuple[Point, float]:
-        current = Point(rows, current.value)  # a slack that was carried has the rounding of the huge values
+        current = Point(rows, current.value)  # an extrapolated slack has the rounding of the huge values
         result, length = step(current, Point(rows, previous.value))
         result = Point(rows, result.value)
         inside = result.slack >= np.minimum(current.slack, 0) - _ROUNDING * term_sizes(rows, result.value)
@@ -66,11 +68,13 @@ def _checked(step: Step, rows: Bellman) -> Step:
     return checked_step
 
 
-def checked_points(mdp: HasBackup, current: ArrayLike, previous: ArrayLike | None) -> tuple[Point, Point]:
-    require(mdp, HasBackup, "an accelerator")
-    point = Point.given(mdp, current, "the current vector")
+def checked_points(
+    mdp: HasBackup, current: ArrayLike, previous: ArrayLike | None
+) -> tuple[Form, Point, Point]:
+    """The model's form, and a caller's two vectors as points. The current one must lie in V."""
+    form, point = backup_form(mdp, "an accelerator"), Point.given(mdp, current, "the current vector")
     point.require_inside(mdp, "the current vector")
-    return point, point if previous is None else Point.given(mdp, previous, "the previous vector")
+    return form, point, point if previous is None else Point.given(mdp, previous, "the previous vector")
 
 
 def check_damping(beta: float) -> None:
@@ -91,7 +95,7 @@ def name_of(operator: object) -> str:
 def bind(accelerator: AcceleratorFunction, rows: Bellman, mdp: HasBackup) -> Step:
     """The step of a built-in accelerator or of any function, which sees copies in the user's signs."""
     if isinstance(accelerator, Accelerator) and type(accelerator).__call__ is Accelerator.__call__:
-        return _checked(accelerator._bind(rows, mdp), rows)
+        return _checked_if_huge(accelerator._bind(rows, mdp), rows)
     name, form = f"the result of {name_of(accelerator)}", backup_form(mdp)
     if isinstance(accelerator, type) and not issubclass(accelerator, Accelerator):
         accelerator = cast(AcceleratorFunction, accelerator())  # each run gets an instance of its own

@@ -54,7 +54,7 @@ def standard(point: Point) -> Point:
     return Point(rows, sweep(rows, point.value) if isinstance(rows, Rows) else point.greedy().backup)
 
 
-def _ends(rows: Rows) -> bool:
+def _has_end_state(rows: Rows) -> bool:
     """Whether the last state only stays put and earns 0, as an added end state does."""
     last = rows.starts[-2]
     return last == len(rows.rewards) - 1 and rows.rewards[last] == 0 and rows.transitions[last, -1] == 1
@@ -131,7 +131,7 @@ class OrderedBackup(Backup):
             object.__setattr__(self, "order", tuple(checked_order(self.order, np.size(self.order)).tolist()))
 
     def _order_for(self, rows: Rows) -> Indices:
-        if self.order is not None and np.size(self.order) == rows.n_states - 1 and _ends(rows):
+        if self.order is not None and np.size(self.order) == rows.n_states - 1 and _has_end_state(rows):
             return checked_order((*np.ravel(self.order), rows.n_states - 1), rows.n_states)
         return checked_order(self.order, rows.n_states)
 

@@ -109,7 +109,7 @@ def distance_and_size(a: Vector, b: Vector) -> tuple[float, float]:
 def ratio_test(slack: Vector, other: Vector, sign: float, noise: float, leeway: float) -> float:
     """The largest t at which no ``slack - t * rate`` is negative, where ``rate = sign * (other - slack)``.
 
-    A rate within `noise` of zero says nothing of its row, which may then end up violated by `leeway`.
+    A rate within `noise` of zero may be only rounding. Its row is then allowed a violation of `leeway`.
     """
     step = np.inf
     for k in range(len(slack)):

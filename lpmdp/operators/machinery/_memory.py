@@ -33,6 +33,6 @@ class RecentVectors:
         return (axes[:, kept] / np.sqrt(strength[kept])).T
 
 
-def require_alone(rows: Bellman, name: str) -> None:
+def require_one_process(rows: Bellman, name: str) -> None:
     if rows.comm.size > 1:
         raise InvalidArgument(f"{name} needs the whole model in one process; use Projective() across several")

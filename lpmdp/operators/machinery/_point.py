@@ -33,7 +33,7 @@ def suits_blas(rows: Bellman) -> bool:
 
 
 class Point:
-    """`value` is never changed. `error` estimates the rounding in a slack that was carried, not computed."""
+    """`value` is never changed. `error` estimates the rounding of a slack that was extrapolated."""
 
     __slots__ = ("_slack", "error", "rows", "value")
 
@@ -99,7 +99,7 @@ class Point:
         )
 
     def require_inside(self, mdp: HasBackup, name: str) -> None:
-        """Refuse a point that is outside V by more than rounding. A huge value excuses only its own rows."""
+        """Refuse a point that is outside V by more than the rounding of the violated row's own terms."""
         if self.least_slack() >= 0:
             return
         name_of: Callable[[int], str]

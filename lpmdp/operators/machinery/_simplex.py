@@ -14,7 +14,7 @@ _GROUPS = 128
 _MOST_ROUNDS = 40
 _PIVOTS_A_VARIABLE = 50
 _LEAST_PIVOT = 1e-9
-_ROUNDING = 1e-13  # of a slack, as a share of z, which is vast while the box still binds
+_ROUNDING = 1e-13  # a slack's error as a share of |z|, which is huge while z is on a face of the box
 
 
 def minimize(
@@ -28,7 +28,7 @@ def minimize(
     """
     n, count = len(cost), table.shape[1]
     edges = np.linspace(0, count, min(_GROUPS, count) + 1).astype(np.int64)
-    # The box's best corner is the first basis. A trace of cost on every axis keeps the pivots from cycling.
+    # The box's best corner is the first basis. Perturbing every cost keeps the pivots from cycling.
     inverse = np.diag(np.where(cost < 0, -1.0, 1.0))
     duals = np.abs(cost) + 1e-11 * np.abs(cost).max() * (n + np.arange(n)) / n
     matrix, room = np.concatenate([inverse, -inverse]), np.full(2 * n, box)
@@ -82,7 +82,7 @@ def _pivot(
     n = len(z)
     parts = np.empty(n)
     for count in range(limit):
-        # Newton steps towards the vertex, which forgive the rounding that `inverse` has gathered.
+        # Newton steps towards the vertex, which correct for the rounding errors in `inverse`.
         for _ in range(2):
             for j in range(n):
                 parts[j] = room[basis[j]]

@@ -42,7 +42,7 @@ class GainBounds(NamedTuple):
         return 2 * np.maximum(self.upper - self.gain, self.gain - self.lower)
 
     def allowed(self, tolerance: Tolerance, loosened: bool = False) -> Vector:
-        """The gap asked for in each state. If `loosened`, the default gives way to rounding."""
+        """The gap asked for in each state. If `loosened`, the default allows for rounding."""
         size = float(np.abs(self.gain).max())
         ends = Bounds(np.zeros(len(self.gain)), self.lower, self.upper, self.choice, 0.0, (size, size), False)
         allowed = tolerance.allowed(ends) + np.zeros(len(self.gain))
@@ -81,8 +81,8 @@ def gain_bounds(
             np.minimum.at(least, low_chain.classes, low.rewards[low_chain.choice])
             floors = np.where(low_chain.recurrent, least[low_chain.classes], -np.inf)
             lower, upper = _expected(low_chain.rows, floors, goal)[0], _expected(rows, most[groups], goal)[1]
-            vouched = (lower <= chain.gain) & (chain.gain <= upper) & (values is None)
-            gain = np.where(vouched, chain.gain, (lower + upper) / 2)
+            inside = (lower <= chain.gain) & (chain.gain <= upper) & (values is None)
+            gain = np.where(inside, chain.gain, (lower + upper) / 2)
             same = np.array_equal(low_chain.choice, chain.choice)
             scale = (chain if same else PolicyGain(rows, low_chain.choice)).gain_scale
             found = GainBounds(gain, lower, upper, low_chain.choice, scale)

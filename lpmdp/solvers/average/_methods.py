@@ -43,13 +43,13 @@ class Howard(Method):
         if isinstance(self.method, PolicyIteration):
             yield least_by_state(-rows.rewards, rows.starts)[1]
         elif isinstance(self.method, DermanLP):
-            # This program is neither, but HiGHS may lose the model's rarest events in its tolerances.
+            # The LP has an optimum, but HiGHS may deny it when rare events fall below its tolerances.
             with suppress(Infeasible, Unbounded):
                 yield lp_policy(mdp, self.method.time_limit)
         yield from discounted_starts(rows)
 
     def _iterates(self, task: Task) -> Iterator[Iterate]:
-        certifier, old = task.certifier, None
+        certifier, old = task.certifier, np.zeros(task.rows.n_states)
         assert isinstance(certifier, GainCertifier)
         count_unknown_work()  # its searches and its choices of rows keep no count
         for first in self._first_policies(task.mdp):
@@ -57,7 +57,7 @@ class Howard(Method):
             with suppress(SolverError):
                 for policy in improvements(certifier.rows, first):
                     certifier.pending, gain = policy, policy.gain
-                    change, old = np.abs(gain - (0 if old is None else old)).max(), gain
+                    change, old = np.abs(gain - old).max(), gain
                     yield Iterate(gain, change, np.abs(gain).max(), provisional=True, choice=policy.choice)
                 finished = True
             if certifier.pending is not None:
@@ -66,8 +66,7 @@ class Howard(Method):
                 return
         with suppress(SolverError):
             choice, gain = certifier.try_fractions()
-            change = np.abs(gain - (0 if old is None else old)).max()
-            yield Iterate(gain, change, np.abs(gain).max(), provisional=True, choice=choice)
+            yield Iterate(gain, np.abs(gain - old).max(), np.abs(gain).max(), provisional=True, choice=choice)
         if certifier.best is None:
             raise SolverError(SINGULAR)
 

@@ -18,7 +18,7 @@ from lpmdp.solvers.average._bounds import GainBounds
 from lpmdp.solvers.engine import exact_value, last_of, policy_iteration
 
 _BUDGET = 8_000_000  # operations on short fractions, which take about ten seconds
-_OPERATIONS = 200  # for each entry of the model, at the least
+_OPERATIONS = 200  # the least that each entry of the model will cost
 _UNDERFLOW = 2e-323  # what a gain and its bound may lose
 
 

@@ -111,7 +111,7 @@ class GainStopping:
         return self._verdict(iterate, failure, failure is not None)
 
     def _verdict(self, iterate: Iterate, failure: str | None, strict: bool) -> Verdict:
-        """Unless `strict`, the default epsilon gives way to rounding. Good bounds make up for a limit."""
+        """Close bounds mean success, even after a `failure`. Unless `strict`, the default may be loosened."""
         certifier, tolerance = self._certifier, self._task.tolerance
         if certifier.pending is not None:
             certifier.consider(certifier.pending)

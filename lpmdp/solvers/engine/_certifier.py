@@ -32,14 +32,14 @@ class Bounds:
         return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
     def estimate(self, epsilon: float | Vector) -> Vector:
-        """The centre, which is exact for an exact method, if the bounds vouch for it; else their middle."""
+        """The centre if it is within half of epsilon of both bounds, and otherwise their middle."""
         half = epsilon / 2
-        vouched = (-half <= self.below) & (self.below <= 0) & (self.above >= 0) & (self.above <= half)
-        if vouched is True:
+        near = (-half <= self.below) & (self.below <= 0) & (self.above >= 0) & (self.above <= half)
+        if near is True:
             return self.centre
         with np.errstate(invalid="ignore"):
             middle = (self.below + self.above) / 2
-        return self.centre + np.where(vouched | ~np.isfinite(middle), 0.0, middle)
+        return self.centre + np.where(near | ~np.isfinite(middle), 0.0, middle)
 
 
 class Certifier(ABC):

@@ -39,7 +39,7 @@ class Criterion(ABC, Generic[Answer]):
 
 
 class IterativeCriterion(Criterion[Answer]):
-    """One whose methods yield iterates. The driver runs them, until the task's certifier is content."""
+    """One whose methods yield iterates. The driver runs them, until the task's bounds are close enough."""
 
     stopping: ClassVar[Any] = Stopping  # what decides when a run ends
 

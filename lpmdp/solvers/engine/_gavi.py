@@ -125,14 +125,15 @@ class GAVI(Method):
                     del steps[next(iter(steps))]
                 new, alpha = bound[1](new, w)
             change, size = new.distance_and_size(w)
-            # A rule that reads the residual needs the pass of the next backup, which is charged for it.
+            # A rule that reads the residual needs the slacks now. The next backup would have computed them
+            # anyway, so the pass is counted only once that backup is reached.
             early = backup is standard and task.options.stop not in (None, "change") and not new.knows_slack
             if early:
                 with uncounted():
                     _ = new.slack
             yield Iterate(new.value, change, size, alpha, point=new if new.knows_slack else None)
             count_entries(early * rows.entries)
-            # Each extension multiplies the error of a carried slack. Drop it before it can matter.
+            # Each extension magnifies the error of an extrapolated slack, so it is computed anew in time.
             harmless = max(task.certifier.threshold(task.tolerance.target(size)) / 64, 16 * rows.noise(size))
             if oscillates(n, change, size):
                 new = Point(rows, (new.value + w.value) / 2)

@@ -21,7 +21,7 @@ class StatewiseWait:
         if task.tolerance.relative:  # iterates only tend to a value of exactly 0
             zero = bounds.centre == 0
             self._near[zero] = self._near[~zero].min(initial=np.inf)
-        else:  # a method need only shed the rounding of the outliers, if there are any
+        else:  # an iterate may keep the rounding of the ordinary rewards, but not that of the outliers
             ordinary = task.tolerance.ordinary_reward * task.certifier.horizon
             self._near = np.maximum(self._near, REACHABLE * task.certifier.floor(ordinary))
         self._least, self._fewest, self._idle = np.inf, np.inf, 0

@@ -54,7 +54,7 @@ class Stopping:
         settled = progress < self._certifier.threshold(target)
         if count >= self._next_look and (settled or progress <= self._task.rows.noise(iterate.size)):
             self._next_look, self._wait = count + self._wait, 2 * self._wait
-            # The last digits come at the pace of the discount, so they get a horizon to show progress.
+            # The last digits improve only by λ a step, so a stall is not declared within about a horizon.
             patient = iterate.residual > 0 and self._wait < self._certifier.horizon / 4
             return self._judge(iterate, patient)
         at_power_of_two = count & (count - 1) == 0
@@ -125,6 +125,7 @@ class Stopping:
         return (high - low) / 2 if rule == "span" and rows.discount < 1 else max(-low, high)
 
     def _judge(self, iterate: Iterate, patient: bool) -> Verdict | None:
+        """Look at the bounds. Unless `patient`, a look that finds no progress counts towards a stall."""
         bounds = iterate.bounds or self._certifier.bounds(iterate.value)
         allowed = self._tolerance.allowed(bounds)
         if within(self._task, bounds, allowed):
@@ -138,7 +139,7 @@ class Stopping:
         if verdict := self._impossible(bounds):
             return verdict
         gap = bounds.gap
-        if bounds.floor is not None:  # the widest bounds may be those of a huge value that is finished
+        if bounds.floor is not None:  # a huge value's gap may be the widest, and yet meet its own tolerance
             with np.errstate(over="ignore"):
                 gap = float(np.max((bounds.above - bounds.below) / loosened(self._task, bounds)))
         if gap < 0.99 * self._best or patient:
@@ -148,7 +149,7 @@ class Stopping:
         return self.final(iterate) if self._idle >= _PATIENCE else None
 
     def _accepted(self, iterate: Iterate, bounds: Bounds, last: bool) -> Verdict | None:
-        """The verdict, if these bounds will do. Where one width cannot do, statewise ones follow."""
+        """The verdict, if these bounds suffice. Statewise ones are sought where one width cannot."""
         task, tolerance = self._task, self._tolerance
         if within(task, bounds, allowed := tolerance.allowed(bounds)):
             return Verdict(bounds, allowed)
@@ -159,7 +160,7 @@ class Stopping:
             return self._go_statewise(iterate, bounds) if finished else None
 
         allowed = loosened(task, bounds)
-        if last and bounds.at_floor:  # the default gives way to whatever rounding has left
+        if last and bounds.at_floor:  # the default is loosened to the gap that rounding has left
             allowed = np.maximum(allowed, bounds.gap if bounds.floor is None else bounds.above - bounds.below)
         if not within(task, bounds, allowed):
             return None
@@ -183,6 +184,7 @@ class Stopping:
         return None
 
     def _impossible(self, bounds: Bounds) -> Verdict | None:
+        """A failure, if the caller's epsilon is below what float64 allows."""
         epsilon = self._tolerance.target(bounds.size[0])
         if not self._is_absolute or epsilon >= self._certifier.floor(bounds.size[0]):
             return None

@@ -10,17 +10,17 @@ from lpmdp.solvers.engine._certifier import Bounds, Certifier
 
 _ABSOLUTE, _RELATIVE = 1e-6, 1e-8  # the default epsilon is the lesser of these
 _SMALLEST = 1e-300  # a relative epsilon treats a smaller value as if it were this large
-# A relative epsilon is sought by bounds of one width only while no value is below this share of the largest.
+# Under a relative epsilon, values below this share of the largest are left to statewise bounds.
 _RANGE = 1e-4
-_EVEN = 8  # values within this factor of the largest may share its rounding
-# Iterates in float64 come this close to the floor without effort. The default epsilon asks no more.
+_EVEN = 8  # if all values are within this factor of the largest, statewise bounds would gain little
+# Iterates easily come within this factor of the least gap that float64 allows. The default asks for no less.
 REACHABLE = 4
 
 
 class Tolerance:
     """`epsilon` is None for the default, which is the only one that is ever loosened.
 
-    If not `statewise`, the default is loosened in all states alike. That suits a search for a start.
+    If not `statewise`, the default is loosened in all states alike. That is enough for a rough solve.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class Tolerance:
             else:
                 smallest, largest = _range_of_best(rows.best_rewards, np.arange(rows.n_states + 1))
             smallest, largest = rows.comm.min(smallest), rows.comm.max(largest)
-            # v* = Tv* makes the largest |v*| at least this, so the default never chases an iterate down to 0.
+            # As v* = Tv*, the largest |v*| is at least this. So an iterate near 0 cannot shrink the default.
             self._least_size = largest / (1 + rows.discount) or _least_reward(rows)
             wide = largest > 1e5 * smallest
             self.ordinary_reward = size_without_outliers(rows.best_rewards, rows.comm) if wide else np.inf
@@ -58,9 +58,9 @@ class Tolerance:
         if self.epsilon is None or not self.relative:
             return self.target(bounds.size[0])
         lower, upper = bounds.ends()
-        return self.allowed_beside(np.maximum(lower, np.negative(upper, out=upper), out=lower))
+        return self.allowed_for_sizes(np.maximum(lower, np.negative(upper, out=upper), out=lower))
 
-    def allowed_beside(self, sizes: Vector) -> float | Vector:
+    def allowed_for_sizes(self, sizes: Vector) -> float | Vector:
         """The same for values of these sizes, which it may overwrite."""
         if self.epsilon is None or not self.relative:
             return self.target(float(sizes.max()))
@@ -83,7 +83,7 @@ class Tolerance:
 
 
 def _least_reward(rows: Bellman) -> float:
-    """The only scale that a model has if v* is zero."""
+    """The least magnitude of a reward other than 0. It sets the scale where v* is zero."""
     others = np.abs(rows.rewards[rows.rewards != 0])
     return rows.comm.min(float(others.min(initial=_ABSOLUTE / _RELATIVE)))
 

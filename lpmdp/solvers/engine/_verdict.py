@@ -21,7 +21,7 @@ class Verdict(NamedTuple):
 
 
 def loosened(task: Task, bounds: Bounds) -> float | Vector:
-    """The gap allowed in each state. The default gives way as far as float64 demands."""
+    """The gap allowed in each state. The default is loosened as far as float64 demands."""
     allowed = task.tolerance.allowed(bounds)
     if task.tolerance.epsilon is not None:
         return allowed

@@ -1,7 +1,7 @@
 """Backward induction with a bound on the rounding error of each value.
 
 A Q-value errs by at most ``c (|r| + λ P|v|) + λ P e``, where e is the error of the next period's values v and
-c is a few units of rounding. So a state answers only for the numbers that its own best actions meet.
+c is a few units of rounding. So a state's error depends only on the numbers that its best actions meet.
 """
 
 from __future__ import annotations

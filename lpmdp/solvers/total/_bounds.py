@@ -101,7 +101,7 @@ class Total(Certifier):
         return found
 
     def _allowed(self, value: Vector) -> float | Vector:
-        return self._tolerance.allowed_beside(np.abs(value))
+        return self._tolerance.allowed_for_sizes(np.abs(value))
 
     def _around(self, centre: Vector, found: Enclosure, at_floor: bool) -> Bounds:
         """The least bounds that hold both the enclosure and `centre`."""

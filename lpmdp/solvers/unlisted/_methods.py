@@ -81,10 +81,10 @@ class InexactNewton(Method):
     _name = "auto"
 
     def _iterates(self, task: Task) -> Iterator[Iterate]:
-        return _newton_steps(task, _Steps(task)) if task.rows.has_actions else _without_policies(task)
+        return _newton_steps(task, _InexactSteps(task)) if task.rows.has_actions else _without_policies(task)
 
 
-class _Steps:
+class _InexactSteps:
     """`auto` solves each of Newton's equations only as well as the residual that is left deserves.
 
     Newton's method alone may cycle on a robust model. So while the bounds fail to halve, the steps become
