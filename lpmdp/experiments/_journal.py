@@ -44,6 +44,9 @@ class Journal:
             for number, line in enumerate(file, 2):
                 if not line.endswith(b"\n"):  # a kill cut it short, so that run is done again
                     break
+                end += len(line)
+                if line.isspace():  # as deleting a run's line may leave
+                    continue
                 try:
                     record = json.loads(line)
                     self.finished[record["model"], record["method"]] = _results(record["results"], names)
@@ -51,7 +54,6 @@ class Journal:
                     raise InvalidArgument(
                         f"line {number} of {self._path} is damaged; delete that line to have its run repeated"
                     ) from None
-                end += len(line)
         if end < self._target.stat().st_size:
             os.truncate(self._target, end)
 

@@ -42,6 +42,13 @@ def test_a_file_of_version_1_opens_whole(tmp_path):
     assert (found.values("iterations") == lpmdp.study(**STUDY).values("iterations"))[:, 0].all()
 
 
+def test_a_line_that_was_emptied_is_done_again(tmp_path):
+    lines = STORED.read_bytes().splitlines(keepends=True)
+    (path := tmp_path / "runs").write_bytes(kept := b"".join([*lines[:2], b" \r\n", *lines[3:], b"\n"]))
+    assert len(lpmdp.study(**STUDY, path=path)) == 4
+    assert path.read_bytes().startswith(kept) and path.read_bytes().removeprefix(kept).count(b"\n") == 1
+
+
 @pytest.mark.parametrize("cut", [1, 30])
 def test_a_line_that_was_cut_short_is_done_again(tmp_path, cut):
     (path := tmp_path / "runs").write_bytes(STORED.read_bytes()[:-cut])
