@@ -25,7 +25,6 @@ from lpmdp.formulations._program import LinearProgram, Optimum, estimate as esti
 from lpmdp.formulations._rational import (
     Constraint as Constraint,
     Deadline as Deadline,
-    ExactAnswer as ExactAnswer,
     OutOfTime as OutOfTime,
 )
 from lpmdp.formulations._refinement import Refinement as Refinement
@@ -42,6 +41,5 @@ from lpmdp.formulations._weights import (
     distribution as distribution,
     nonnegative_weights as nonnegative_weights,
 )
-from lpmdp.linalg import solve_equations as solve_equations
 
 __all__ = ["LinearProgram", "Optimum", "Region", "approximate", "convex", "dual", "primal", "region"]

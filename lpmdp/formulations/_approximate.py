@@ -17,7 +17,7 @@ from lpmdp.errors import InvalidArgument
 from lpmdp.formulations._inequalities import Inequalities, require_discounting
 from lpmdp.formulations._program import LinearProgram
 from lpmdp.formulations._weights import distribution, nonnegative_weights
-from lpmdp.model import MDP, StandardForm, pose, require_model, standard_form
+from lpmdp.model import MDP, StandardForm, pose, require_model
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -167,7 +167,7 @@ def approximate(mdp: MDP, basis: Any, weights: ArrayLike | None = None, **varian
     require_model(mdp, "formulations.approximate")
     require_discounting(mdp.discount, "formulations.approximate")
     posed, chosen = pose(mdp), Variant(**variant)
-    form = standard_form(posed.mdp)
+    form = posed.form
     rows, unknown = form.rows, np.flatnonzero(~posed.lost[: mdp.n_states - form.has_end])
     emphasis = listed_emphasis(form, unknown, weights, chosen)
     columns = checked_basis(form.align_states(basis, "the basis"), mdp.n_states, unknown, form.has_end)

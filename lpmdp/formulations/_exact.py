@@ -52,6 +52,7 @@ class ExactProgram:
         self._deadline, self._units = deadline or Deadline(inf), units or {}
         self._columns = {x: j for j, x in enumerate(self._cost)}
         self._highs, self._status = Highs(self._in_floats(self._cost, 0)[0], brief=True, **_OPTIONS), ""
+        self._last = list[int](), list[Hashable]()  # the last exact basis
         self.add(constraints)
 
     def add(self, constraints: Iterable[Constraint]) -> None:
@@ -86,14 +87,19 @@ class ExactProgram:
         """The answer, with its proof. Raises `OutOfTime` if the deadline passes first."""
         if self._search() == "infeasible" and (answer := self._contradiction()):
             return answer
-        tight, basic = self._highs.basis()
-        variables = list(self._columns)
-        answer = Simplex(
-            self.constraints, self._cost, tight, [variables[j] for j in basic], self._deadline
-        ).run()
+        answer = Simplex(self.constraints, self._cost, *self._basis(), self._deadline).run()
+        if answer.tight:
+            self._last = list(answer.tight), list(answer.basic)
         if not answer.is_proved(self.constraints, self._cost):
             raise SolverError("a certificate failed its check, which is a fault in lpmdp")
         return answer
+
+    def _basis(self) -> tuple[list[int], list[Hashable]]:
+        """That of HiGHS. If it broke down, as it does where every solution is huge, the last exact one."""
+        (tight, basic), variables = self._highs.basis(), list(self._columns)
+        if tight:
+            return tight, [variables[j] for j in basic]
+        return [k for k in self._last[0] if k < len(self.constraints)], self._last[1]
 
     def _search(self) -> str:
         self._status = self._status or self._highs.search(self._deadline.check)

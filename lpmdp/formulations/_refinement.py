@@ -65,7 +65,7 @@ class Refinement:
         # It then leaves no residual, so a huge penalty does not set the unit of the duals.
         self._multipliers = np.where(self.x == np.where(cost > 0, self._lower, self._upper), cost, 0.0)
         self._level, self.rounds = 0, 0
-        self._dual_unit = _modest(cost)
+        self._dual_unit = _visible_unit(cost)
         self.add_rows(matrix, *rows)
 
     @property
@@ -119,7 +119,7 @@ class Refinement:
         return bool(binding.sum() < self._n)
 
     def set_cost(self, cost: Vector) -> None:
-        self._cost, self._dual_unit = cost, _modest(cost)
+        self._cost, self._dual_unit = cost, _visible_unit(cost)
         self._multipliers = np.zeros(len(self._multipliers))
         self._restart()
 
@@ -173,17 +173,17 @@ class Refinement:
         While rows are still being added the duals will change anyway, and are best not magnified.
         """
         n, highs = self._n, self.highs
-        # If x has no error, we must guess the unit of the step from the slacks. Each failure swaps the guess.
+        # If x has no error to measure the step in, a slack serves: a small and a large one take turns.
         slack = np.minimum(-self._below, self._above)
-        unit = self._primal_error or (_extremes(slack)[1] if self._level % 2 else _modest(slack))
+        unit = self._primal_error or (_extremes(slack)[1] if self._level % 2 else _visible_unit(slack))
         dual_unit = np.abs(self.residual).max(initial=0) or self._dual_unit
         dual_unit = dual_unit if magnify_duals else max(dual_unit, self._dual_unit)
         with np.errstate(over="ignore"):
             lower, upper = self._bounds_of_step(unit)
-            shown = np.clip(self._multipliers, -_LARGE * dual_unit, _LARGE * dual_unit)
-        # HiGHS cannot put costs on slacks. So the multipliers are added to the cost of the columns, and its
-        # duals are then the new multipliers, and not just their corrections.
-        highs.set_cost((self.residual + self._transposed @ shown) / dual_unit)
+            capped = np.clip(self._multipliers, -_LARGE * dual_unit, _LARGE * dual_unit)
+        # The published method makes the multipliers the costs of the slacks. HiGHS has no such costs, so they
+        # go on the columns, through the matrix. Its duals are then the new multipliers, not corrections.
+        highs.set_cost((self.residual + self._transposed @ capped) / dual_unit)
         highs.set_options(simplex_iteration_limit=_MOST_PIVOTS * len(lower) * (1 if self.rounds else 10))
         self.rounds += 1
         try:
@@ -191,7 +191,7 @@ class Refinement:
         except (Infeasible, Unbounded):
             if not self.relaxed:
                 raise
-            lower, upper = self._eased(lower, upper, unit, dual_unit)
+            lower, upper = self._loosened(lower, upper, unit, dual_unit)
             self._run(lower, upper, retry=self._level > 1)
         step, duals = highs.solution()
         duals = np.append(highs.reduced_costs(), duals)
@@ -199,13 +199,13 @@ class Refinement:
         moved, near = self._matrix @ step, _ON_BOUND * (1 + self._by_row[0] @ np.abs(step))
         on_lower, on_upper = moved <= lower + near, moved >= upper - near
         multipliers = _corrected(
-            self._multipliers - shown, duals, dual_unit, np.abs(shown) + np.abs(shown).max() / 100
+            self._multipliers - capped, duals, dual_unit, np.abs(capped) + np.abs(capped).max() / 100
         )
         # A multiplier may stand only on a constraint that holds with equality, and with the right sign.
         fits = np.where(
             multipliers > 0, on_lower & (self._lower > -np.inf), on_upper & (self._upper < np.inf)
         )
-        self._multipliers = np.where(fits & ((duals != 0) | (shown != self._multipliers)), multipliers, 0.0)
+        self._multipliers = np.where(fits & ((duals != 0) | (capped != self._multipliers)), multipliers, 0.0)
         self.x = np.clip(_corrected(self.x, step, unit, 0.0), self._lower[:n], self._upper[:n])
         self._dual_unit = dual_unit
         self._measure()
@@ -241,11 +241,11 @@ class Refinement:
             highs.set_options(simplex_scale_strategy=_EQUILIBRATED)
             highs.run()
 
-    def _eased(self, lower: Vector, upper: Vector, unit: float, dual_unit: float) -> tuple[Vector, Vector]:
+    def _loosened(self, lower: Vector, upper: Vector, unit: float, dual_unit: float) -> tuple[Vector, Vector]:
         """Bounds under which magnified rounding makes the step neither infeasible nor unbounded.
 
-        It can make a tight program infeasible, so the rows get some of their tolerance as room. It can also
-        tilt a level direction, so the columns with the most rounding get limits, and take up the tilt.
+        Rounding can make tight rows contradict each other, so each is relaxed by some of its tolerance. It
+        can also give a small cost to a direction that has none, so the columns with most rounding get bounds.
         """
         room = np.minimum(self._rounding / 4, 10 * unit) / unit
         room[: self._n] = 0
@@ -341,7 +341,7 @@ def _extremes(numbers: Vector) -> tuple[float, float]:
     return (float(sizes.min()), float(sizes.max())) if len(sizes) else (1.0, 1.0)
 
 
-def _modest(numbers: Vector) -> float:
-    """A unit in which the least of these is still visible."""
+def _visible_unit(numbers: Vector) -> float:
+    """A unit in which the least of these is still far above HiGHS's tolerances."""
     least, greatest = _extremes(numbers)
     return min(greatest, 1e4 * least)

@@ -89,7 +89,7 @@ class Minimisation:
             matrix=sp.hstack([self.matrix, elastic], format="csr"),
             columns=(np.append(self.columns[0], zeros), np.append(self.columns[1], zeros + np.inf)),
         )._optimum(persist=True)
-        return None if found is None else bool(found.x[n:].sum() > self._doubt(found))
+        return None if found is None else bool(found.x[n:].sum() > self._objective_error(found))
 
     def _has_improving_ray(self) -> bool:
         def cone(sides: tuple[Vector, Vector], reach: float) -> tuple[Vector, Vector]:
@@ -99,9 +99,9 @@ class Minimisation:
         if found is None or np.abs(found.x).max() < 0.5:  # an improving ray would run to the edge of the box
             return False
         rounding = _CLEAR * found.tolerance * (np.abs(self.cost) @ np.abs(found.x))
-        return bool(self.cost @ found.x < -max(self._doubt(found), rounding))
+        return bool(self.cost @ found.x < -max(self._objective_error(found), rounding))
 
-    def _doubt(self, found: Refined) -> float:
+    def _objective_error(self, found: Refined) -> float:
         """Well over what the errors in the rows can add to an objective."""
         terms = abs(self.matrix) @ np.abs(found.x[: len(self.cost)])
         return _CLEAR * found.tolerance * float(np.abs(found.duals) @ (terms + 1e-270))

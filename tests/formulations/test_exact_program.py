@@ -10,15 +10,9 @@ from hypothesis import given, strategies as st
 from scipy.optimize import linprog
 
 from lpmdp import examples, solve_exact
-from lpmdp.formulations import (
-    Constraint,
-    Deadline,
-    ExactAnswer,
-    ExactProgram,
-    OutOfTime,
-    _rational,
-    solve_equations,
-)
+from lpmdp.formulations import Constraint, Deadline, ExactProgram, Highs, OutOfTime, _rational
+from lpmdp.formulations._rational import ExactAnswer
+from lpmdp.linalg import solve_equations
 
 seeds, ONE = st.integers(0, 2**32), fmpq(1)
 
@@ -82,6 +76,21 @@ def test_differences_that_floats_cannot_see(tiny):
     assert program.solve().status == "infeasible"
     program.truncate(1)
     assert program.solve().status == "unbounded"
+
+
+@given(seeds)
+def test_where_highs_has_no_basis_the_last_exact_one_serves_even_if_its_rows_have_gone(seed):
+    constraints, cost, _ = random_program(rng := random.Random(seed))
+    kept = rng.randrange(len(constraints))
+    changed = constraints[:kept] + constraints[kept:][::-1][1:]
+    expected = ExactProgram(changed, cost).solve()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Highs, "search", lambda self, check: "other")
+        (program := ExactProgram(constraints, cost)).solve()
+        program.truncate(kept)
+        program.add(changed[kept:])
+        answer = program.solve()
+    assert (answer.status, answer.objective) == (expected.status, expected.objective)
 
 
 def test_a_wrong_answer_fails_its_check():

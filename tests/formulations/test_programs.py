@@ -98,3 +98,10 @@ def test_a_huge_weight_does_not_hide_the_others(order):
 def test_a_solve_that_uses_no_lp_does_not_load_highs():
     script = "import sys, lpmdp; lpmdp.solve(lpmdp.examples.forest()); sys.exit('highspy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_used_highs_object_keeps_nothing_of_its_last_program():
+    Highs([1.0, 1.0], np.eye(2), (5, 6), brief=True, presolve="off", simplex_iteration_limit=0)
+    program = Highs([1.0, 2.0], np.array([[1.0, 1.0], [1.0, -1.0]]), (1, 3), brief=True, presolve="off")
+    program.run(retry=False)
+    assert program.solution()[0] == pytest.approx([2, -1])

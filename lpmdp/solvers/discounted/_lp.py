@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lpmdp._base.arrays import EPS, UNDERFLOW, Indices, Vector, as_positive
 from lpmdp.errors import InvalidArgument, SolverError
 from lpmdp.formulations import Refinement, TimeLimit, checked_weights, primal
-from lpmdp.model import plain_model, standard_form
+from lpmdp.model import backup_form, plain_model
 from lpmdp.operators import exact_slack, least_by_state, term_sizes
 from lpmdp.solvers.discounted._auto import Auto
 from lpmdp.solvers.engine import Basis, Iterate, Method, Options, Stopped, Task, Tolerance, drive
@@ -72,10 +72,10 @@ class DermanLP(Method):
             as_positive(self.time_limit, "time_limit")
 
     def _iterates(self, task: Task) -> Iterator[Iterate]:
-        weights = checked_weights(standard_form(task.mdp), self.weights)
+        weights = checked_weights(backup_form(task.mdp), self.weights)
         v, hint = np.zeros(task.listed.n_states) if task.start is None else task.start, None
         if self.hint is not None:
-            hint = standard_form(task.mdp).policy_in(self.hint)
+            hint = backup_form(task.mdp).policy_in(self.hint)
         elif self.warm_start:
             tolerance = Tolerance(None, task.listed, task.tolerance.relative)
             brief = Options(max_iterations=_HINT_ITERATIONS, work=task.options.work)
