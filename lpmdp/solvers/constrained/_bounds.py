@@ -1,6 +1,5 @@
 """The certificate: the policy is evaluated, and the model at the shadow prices bounds every other."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +34,8 @@ def certify(problem: Problem, candidate: Candidate) -> Certified:
     allowed = _GAP * (np.abs(rows.rewards) @ occupation) + 10 * (_NUDGE + problem.rounding) * at_stake
     bound, choice = _dual_bound(problem, prices, rows.rewards @ occupation + allowed)
     chances = probabilities_of(rows, occupation, choice)
-    value, *spending = (
-        chain_value(replace(rows, rewards=payoff).mixture(chances))
-        for payoff in (rows.rewards, *problem.costs)
-    )
+    chain, mixing = rows.mixture(chances), rows.mixing(chances)
+    value, spending = chain_value(chain), [chain_value(chain.with_rewards(mixing @ x)) for x in problem.costs]
     objective, spent = float(problem.initial @ value), np.array(spending) @ problem.initial
     check_totals(problem, objective, spent, occupation, allowed)
     return Certified(chances, occupation, prices, value, spent, objective, max(bound, objective))
@@ -64,20 +61,21 @@ def check_totals(problem: Problem, earned: float, spent: Vector, promised: Vecto
 def _dual_bound(problem: Problem, prices: Vector, enough: float) -> tuple[float, Indices]:
     """A bound by weak duality, which is at most `enough` but for rounding, and the best policy at the prices.
 
-    A huge reward may be cancelled by its huge charge, and leave a rounding error larger than the objective.
-    Any prices give a bound, so they are moved a little, to make such a pair clearly worse. If neither way
-    does, the test takes each payoff at the low end of its rounding, and the bound returned stays wide.
+    A pair's payoff is its reward less its costs at these prices. If both are huge they may cancel, and leave
+    a rounding error larger than the objective. Any prices give a bound, so we move them a little up, and then
+    down, to make such a pair clearly bad. If neither helps, the comparison with `enough` takes each payoff at
+    the low end of its rounding error. The bound that is returned takes the high end, and so is still true.
     """
     rewards, costs, initial = problem.rows.rewards, problem.costs, problem.initial
     for factor, side in ((1 + _NUDGE, 1), (1 - _NUDGE, 1), (1, -1)):
         moved = factor * prices
         payoff, charges = rewards - moved @ costs, moved @ np.abs(costs)
-        doubt = ROUNDING * np.where(charges > 0, np.abs(rewards) + charges, 0)
-        choice, value = problem.best_for(payoff + side * doubt)
+        error = ROUNDING * np.where(charges > 0, np.abs(rewards) + charges, 0)
+        choice, value = problem.best_for(payoff + side * error)
         if (reached := initial @ value + moved @ problem.budgets) <= enough:
             # v* - value is the optimal value when each row earns its advantage over `value`. It is
             # tiny, and doubling covers its own rounding.
-            gain, rounding = problem.advantages(payoff + doubt, value)
+            gain, rounding = problem.advantages(payoff + error, value)
             rest = 2 * np.maximum(problem.best_for(gain + rounding)[1], 0)
             sums = ROUNDING * (initial @ np.abs(value) + moved @ np.abs(problem.budgets))
             return float(reached + initial @ rest + sums), choice

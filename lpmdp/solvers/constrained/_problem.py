@@ -1,6 +1,6 @@
 """A constrained model in the solvers' form."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
 from lpmdp._base.progress import Report
 from lpmdp.errors import NotConverged, SolverError
-from lpmdp.model import MDP, Rows, standard_form
+from lpmdp.model import Rows, plain_model
 from lpmdp.operators import least_by_state
 from lpmdp.solvers.discounted import Auto, DiscountedReward
 from lpmdp.solvers.engine import Options, chain_value, last_of, policy_iteration, policy_occupation
@@ -30,15 +30,11 @@ class Candidate(NamedTuple):
 class Problem:
     """`costs` is (C, rows), in the order of `rows`, whose rewards are maximised."""
 
-    mdp: MDP
+    rows: Rows
     costs: Matrix
     budgets: Vector
     initial: Vector
     report: Report
-
-    @property
-    def rows(self) -> Rows:
-        return standard_form(self.mdp).rows
 
     @property
     def rounding(self) -> float:
@@ -51,18 +47,18 @@ class Problem:
 
     def value_of(self, choice: Indices, payoff: Vector) -> Vector:
         """The value of a deterministic policy, for other rewards by row."""
-        return chain_value(replace(self.rows.following(choice), rewards=payoff[choice]))
+        return chain_value(self.rows.following(choice).with_rewards(payoff[choice]))
 
     def occupation_of(self, choice: Indices, initial: Vector) -> Vector:
         return policy_occupation(self.rows, choice, initial)
 
     def _nearly_best(self, payoff: Vector) -> Indices:
-        form = standard_form(self.mdp)
-        other = self.mdp.replace(sense="max", rewards=form.pairs_out(payoff))
+        model = plain_model(self.rows).replace(rewards=payoff)
         try:
-            return form.policy_in(DiscountedReward(other, Options()).solve(Auto()).policy)
+            solution = DiscountedReward(model, Options()).solve(Auto())
         except NotConverged as stopped:
-            return form.policy_in(stopped.solution.policy)
+            solution = stopped.solution
+        return self.rows.starts[:-1] + solution.policy
 
     def advantages(self, payoff: Vector, value: Vector) -> tuple[Vector, Vector]:
         """By how much each row's Q-value exceeds its state's value, and the rounding in that."""

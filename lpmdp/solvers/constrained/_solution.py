@@ -9,7 +9,7 @@ import numpy as np
 from lpmdp._base.arrays import Vector
 from lpmdp._base.display import Table, best, preview
 from lpmdp._base.results import Result
-from lpmdp.model import MDP, standard_form
+from lpmdp.model import MDP, backup_form
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,7 +63,7 @@ class ConstrainedSolution(Result):
         mdp, used = self._mdp, np.flatnonzero(self.probabilities)
         mixed = np.bincount(mdp.states[used]) > 1
         used = used[np.lexsort((mdp.states[used], ~mixed[mdp.states[used]]))]  # the random choices first
-        captions, names = standard_form(mdp, dead_ends=True).captions, mdp.state_names[mdp.states]
+        captions, names = backup_form(mdp, dead_ends=True).captions, mdp.state_names[mdp.states]
 
         def row(k: int) -> list[object]:
             pair = captions.state(names[k]), captions.action(mdp.actions[k])

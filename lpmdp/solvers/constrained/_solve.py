@@ -13,7 +13,7 @@ from lpmdp._base.progress import status
 from lpmdp.errors import Infeasible, InvalidArgument, SolverError
 from lpmdp.model import MDP, Posed, pose, standard_form
 from lpmdp.solvers.constrained._arguments import checked_budgets, checked_initial
-from lpmdp.solvers.constrained._bounds import Certified, certify
+from lpmdp.solvers.constrained._bounds import certify
 from lpmdp.solvers.constrained._methods import ROUTES, Route
 from lpmdp.solvers.constrained._problem import Problem
 from lpmdp.solvers.constrained._solution import ConstrainedSolution
@@ -85,9 +85,9 @@ def solve_constrained(
             f"initial includes {given.name_state(lost[0])}, from which every policy is worth "
             f"{given.values_out(-np.inf):+}; start elsewhere"
         )
-    by_row = standard_form(posed.mdp).pairs_in(posed.pairs_in(table.T))
+    by_row = posed.form.pairs_in(posed.pairs_in(table.T))
     with status("constrained", progress) as report:
-        problem = Problem(posed.mdp, np.ascontiguousarray(by_row.T), limits, start, report)
+        problem = Problem(posed.form.rows, np.ascontiguousarray(by_row.T), limits, start, report)
         return ConstrainedReward(problem, posed, mdp).solve(chosen)
 
 
@@ -102,44 +102,40 @@ class ConstrainedReward(Criterion[ConstrainedSolution]):
     title, methods = "a constrained model", ROUTES
 
     def solve(self, method: Method) -> ConstrainedSolution:
-        problem, posed = self.problem, self.posed
-        *earlier, last = self.form_of(method)(problem)
+        *earlier, last = self.form_of(method)(self.problem)
         for route in earlier:
             with suppress(SolverError):
-                return _mapped_back(_solved(problem, route), problem, posed, self.mdp)
+                return self._by(route)
         try:
-            return _mapped_back(_solved(problem, last), problem, posed, self.mdp)
+            return self._by(last)
         except Infeasible:
-            raise Infeasible(_why_infeasible(problem, posed, last)) from None
+            raise Infeasible(_why_infeasible(self.problem, self.posed, last)) from None
 
-
-def _solved(problem: Problem, route: Route) -> Certified:
-    return Totals(problem, route).solve() if problem.rows.discount == 1 else certify(problem, route(problem))
-
-
-def _mapped_back(found: Certified, problem: Problem, posed: Posed, mdp: MDP) -> ConstrainedSolution:
-    form = standard_form(posed.mdp)
-    probabilities = posed.pairs_out(form.pairs_out(found.probabilities))
-    if posed.lost.any():  # any action is as bad as any other there
-        probabilities[np.unique(mdp.states, return_index=True)[1][posed.lost]] = 1
-    return ConstrainedSolution(
-        objective=form.values_out(found.objective),
-        bound=form.values_out(found.bound),
-        probabilities=probabilities,
-        occupation=posed.pairs_out(form.pairs_out(found.occupation)),
-        value=posed.values_out(form.values_out(found.value)),
-        spent=found.spent,
-        budgets=problem.budgets,
-        shadow_prices=form.values_out(found.prices),
-        discount=mdp.discount,
-        sense=mdp.sense,
-        _mdp=mdp,
-    )
+    def _by(self, route: Route) -> ConstrainedSolution:
+        problem, posed, form, mdp = self.problem, self.posed, self.posed.form, self.mdp
+        total = mdp.discount == 1
+        found = Totals(problem, route, posed).solve() if total else certify(problem, route(problem))
+        probabilities = posed.pairs_out(form.pairs_out(found.probabilities))
+        if posed.lost.any():  # any action is as bad as any other there
+            probabilities[np.unique(mdp.states, return_index=True)[1][posed.lost]] = 1
+        return ConstrainedSolution(
+            objective=form.values_out(found.objective),
+            bound=form.values_out(found.bound),
+            probabilities=probabilities,
+            occupation=posed.pairs_out(form.pairs_out(found.occupation)),
+            value=posed.values_out(form.values_out(found.value)),
+            spent=found.spent,
+            budgets=problem.budgets,
+            shadow_prices=form.values_out(found.prices),
+            discount=mdp.discount,
+            sense=mdp.sense,
+            _mdp=mdp,
+        )
 
 
 def _why_infeasible(problem: Problem, posed: Posed, route: Route) -> str:
     policies = "every policy of finite value" if posed.lost.any() else "every policy"
-    totals = Totals(problem, route) if problem.rows.discount == 1 else None
+    totals = Totals(problem, route, posed) if problem.rows.discount == 1 else None
     if totals and (state := totals.cannot_stop()):
         return (
             f"at discount 1 every policy from {state} may go on for ever, and then loses or spends without "

@@ -25,9 +25,8 @@ class LoopPays(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Stoppable(Problem):
-    """The problem among the policies that stop with probability 1. `mdp` only lends its names."""
+    """The problem among the policies that stop with probability 1."""
 
-    own_rows: Rows
     stops: Mask  # the rows that stop
     _latest: list[Indices] = field(default_factory=list, init=False)  # the last answer of `best_for`
 
@@ -40,11 +39,7 @@ class Stoppable(Problem):
         spread = sp.csr_array(selector(np.flatnonzero(~stops), len(stops)).T)
         moves = (spread @ sp.csr_array(rows.transitions)).sorted_indices()
         longer, costs = Rows(moves, spread @ rows.rewards, starts, 1.0), (spread @ problem.costs.T).T
-        return cls(problem.mdp, costs, problem.budgets, problem.initial, problem.report, longer, stops)
-
-    @property
-    def rows(self) -> Rows:
-        return self.own_rows
+        return cls(longer, costs, problem.budgets, problem.initial, problem.report, stops)
 
     @property
     def graph(self) -> Graph:
@@ -78,7 +73,7 @@ class Stoppable(Problem):
         starts = np.append(0, np.cumsum(np.bincount(rows.states[usable], minlength=rows.n_states)[states]))
         fewer = Rows(rows.transitions[usable][:, states], rows.rewards[usable], starts, 1.0)
         costs, initial = self.costs[:, usable], self.initial[states]
-        return replace(self, costs=costs, initial=initial, own_rows=fewer, stops=self.stops[usable])
+        return replace(self, rows=fewer, costs=costs, initial=initial, stops=self.stops[usable])
 
     def heading_for_a_stop(self, live: Mask) -> Indices:
         """A row for each state. A state that has no way to a stop by live rows takes its first."""

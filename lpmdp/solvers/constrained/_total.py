@@ -6,7 +6,6 @@ between 0 and 1, where a stationary policy either stays for ever or leaves in th
 other solutions, and refuse only if none of them will do.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,9 +16,9 @@ from lpmdp._base.arrays import Indices, Vector
 from lpmdp.errors import Infeasible, InvalidArgument, InvalidModel, SolverError, Unbounded
 from lpmdp.formulations import LinearProgram, dual, selector
 from lpmdp.graph import Mask
-from lpmdp.model import Rows, plain_model, standard_form
+from lpmdp.model import Posed, Rows, plain_model
 from lpmdp.solvers.constrained._bounds import Certified, check_totals, probabilities_of
-from lpmdp.solvers.constrained._methods import budgeted_dual, by_dual_lp
+from lpmdp.solvers.constrained._methods import Route, budgeted_dual, by_dual_lp
 from lpmdp.solvers.constrained._problem import Candidate, Problem
 from lpmdp.solvers.constrained._stoppable import LoopPays, Stoppable
 from lpmdp.solvers.engine import chain_visits
@@ -30,10 +29,13 @@ _MOST_PROGRAMS = 200
 
 
 class Totals:
-    """`route` solves the dual LP of a model in which every state can stop."""
+    """`route` solves the dual LP of a model in which every state can stop.
 
-    def __init__(self, problem: Problem, route: Callable[[Problem], Candidate]) -> None:
-        self._given, self._route, self._form = problem, route, standard_form(problem.mdp)
+    A row is idle if it earns and costs nothing. A stop is live at first only in an end component of those.
+    """
+
+    def __init__(self, problem: Problem, route: Route, posed: Posed) -> None:
+        self._given, self._route, self._mdp, self._form = problem, route, posed.mdp, posed.form
         self._problem = whole = Stoppable.of(problem)
         self._graph, self._stops = whole.graph, whole.stops
         self._idle = ~whole.stops & (whole.rows.rewards == 0) & ~whole.costs.any(axis=0)
@@ -41,7 +43,7 @@ class Totals:
         self._solved: dict[bytes, Candidate] = {}
 
     def solve(self) -> Certified:
-        whole, endless = self._problem, self._endless()
+        whole, endless = self._problem, self._stops_in_loops()
         best, live = self._supremum(self._live | endless)
         rewards = whole.rows.rewards
         earned, terms = float(rewards @ best.occupation), float(np.abs(rewards) @ best.occupation)
@@ -68,7 +70,7 @@ class Totals:
         whole, payoff = self._problem, np.zeros(len(self._stops))
         payoff[~self._stops] = -cost
         usable = whole.usable(self._live)
-        part = replace(whole, own_rows=whole.rows.with_rewards(payoff)).only(usable)
+        part = replace(whole, rows=whole.rows.with_rewards(payoff)).only(usable)
         part = replace(part, costs=np.zeros((1, len(part.stops))), budgets=np.ones(1))
         with suppress(Unbounded):
             return 0.0 - float(payoff[usable] @ self._solve(part).occupation)
@@ -81,10 +83,10 @@ class Totals:
 
     def _value(self, chain: Rows) -> Vector:
         try:
-            return chain_total(self._problem.mdp, chain, None)
+            return chain_total(self._mdp, chain, None)
         except InvalidModel:  # the total is undefined in some state from which no policy stops
             sure = self._graph.states_of(self._problem.safe(self._live))
-            value = chain_total(self._problem.mdp, chain.with_rewards(chain.rewards * sure), None)
+            value = chain_total(self._mdp, chain.with_rewards(chain.rewards * sure), None)
             return np.where(sure, value, np.nan)
 
     def _name(self, rows: Mask) -> str:
@@ -96,11 +98,11 @@ class Totals:
         groups, inner = graph.end_components(self._idle & graph.states_of(live & self._stops)[graph.owners])
         return live & (~self._stops | graph.states_of(inner)[graph.owners]), groups, inner
 
-    def _endless(self) -> Mask:
-        """Further stops, which stand for staying for ever in a loop that is not idle and yet may be worth it.
+    def _stops_in_loops(self) -> Mask:
+        """Further stops, which stand for staying for ever in a loop whose rewards or costs are not all 0.
 
-        Such a loop on average loses no reward and uses up no budget. To stay for ever in any other is
-        infinitely bad or infinitely dear. If one of these stops raises the optimum, no policy attains it.
+        Only a loop that on average loses no reward and uses up no budget gets them: any other would lose or
+        spend without limit. If one of these stops raises the optimum, no policy attains that optimum.
         """
         whole, graph = self._problem, self._graph
         groups, inner = graph.end_components(whole.reached(~self._stops))
@@ -112,7 +114,7 @@ class Totals:
             sums, balance = selector(places, len(names)).T, dual(plain_model(whole.rows), pairs=used).matrix
             matrix = sp.vstack([balance, *(sums @ sp.diags_array(gain[used]) for gain in gains)])
             relations = np.repeat(["==", ">="], [len(whole.initial), len(gains) * len(names)])
-            looping[used] = _widest(LinearProgram(0, matrix, relations, 0, "max", lower=0), False) > 0
+            looping[used] = _most_support(LinearProgram(0, matrix, relations, 0, "max", lower=0), False) > 0
         return self._stops & ~self._live & graph.states_of(looping)[graph.owners]
 
     def _solve(self, part: Stoppable) -> Candidate:
@@ -128,7 +130,7 @@ class Totals:
             self._solved[key] = Candidate(occupation, found.prices)
         return self._solved[key]
 
-    def _unentered(self, occupation: Vector) -> Mask:
+    def _never_entered(self, occupation: Vector) -> Mask:
         """The rows on which it circulates without ever entering them, unless that changes no total."""
         whole = self._problem
         apart = (occupation > 0) & ~whole.reached(occupation > 0)
@@ -141,9 +143,9 @@ class Totals:
         while True:
             live, found = whole.usable(live), None
             with suppress(Unbounded):
-                if not self._unentered((found := self._optimum(live)).occupation).any():
+                if not self._never_entered((found := self._optimum(live)).occupation).any():
                     return found, live
-            fewer = whole.reached(self._widest(live, optimal=False) > 0)
+            fewer = whole.reached(self._most_support(live, optimal=False) > 0)
             if not np.array_equal(fewer, live):
                 live = fewer
             elif found is None:
@@ -154,9 +156,9 @@ class Totals:
             else:
                 return found, live
 
-    def _widest(self, usable: Mask, optimal: bool) -> Vector:
+    def _most_support(self, usable: Mask, optimal: bool) -> Vector:
         occupation = np.zeros(len(usable))
-        occupation[usable] = _widest(budgeted_dual(self._problem.only(usable)), optimal)
+        occupation[usable] = _most_support(budgeted_dual(self._problem.only(usable)), optimal)
         return occupation
 
     def _stationary(self, live: Mask, least: float) -> tuple[Vector | None, str]:
@@ -172,9 +174,9 @@ class Totals:
                 continue
             if whole.rows.rewards @ occupation < least:
                 continue
-            if self._unentered(occupation).any():
-                occupation = self._widest(usable, optimal=True)
-            if (apart := self._unentered(occupation)).any():
+            if self._never_entered(occupation).any():
+                occupation = self._most_support(usable, optimal=True)
+            if (apart := self._never_entered(occupation)).any():
                 obstacle = f"enter the loop at {self._name(apart)} ever more rarely, and stay ever longer"
                 pending.append(whole.reached(occupation > 0))
                 continue
@@ -198,7 +200,7 @@ class Totals:
         return probabilities_of(whole.rows, occupation * moving, choice)[~self._stops]
 
 
-def _widest(program: LinearProgram, optimal: bool) -> Vector:
+def _most_support(program: LinearProgram, optimal: bool) -> Vector:
     """A feasible or an optimal point, at which every variable is positive that is so at any such point."""
     matrix, relations = sp.csc_array(program.matrix), program.relations
     free = np.ones(len(program.weights), bool)

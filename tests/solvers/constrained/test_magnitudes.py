@@ -4,6 +4,7 @@ from hypothesis import given, strategies as st
 
 import lpmdp
 from lpmdp import MDP, solve_constrained
+from lpmdp.model import standard_form
 from lpmdp.solvers.constrained._bounds import certify
 from lpmdp.solvers.constrained._problem import Candidate, Problem
 from tests.formulations.magnitudes import exact_maximum, mixed, mixed_model
@@ -65,6 +66,8 @@ def test_mixed_magnitudes_against_fractions(method, seed):
 )
 def test_the_proof_refuses_a_wrong_answer_beside_huge_numbers(occupation, price, message):
     mdp = MDP([[1]] * 3, [0, 1, -1e18], [0] * 3, 0.99)
-    problem = Problem(mdp, np.array([[0, 0.01, 1e18]]), np.array([0.5]), np.ones(1), print)
+    problem = Problem(
+        standard_form(mdp).rows, np.array([[0, 0.01, 1e18]]), np.array([0.5]), np.ones(1), print
+    )
     with pytest.raises(lpmdp.SolverError, match=message):
         certify(problem, Candidate(np.array(occupation, float), np.array([price], float)))
