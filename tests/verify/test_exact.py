@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from lpmdp import examples
+from lpmdp._base.fractions import as_fraction
 from lpmdp.model import standard_form
 from lpmdp.operators import GaussSeidel, LinearExtension, Projective
 from lpmdp.verify.language._nodes import Rule
-from lpmdp.verify.language._numbers import as_fraction, floats, fractions
+from lpmdp.verify.language._numbers import floats, fractions
 from lpmdp.verify.reading._exact import ExactModel
 from tests.support import models, point_in_v
 from tests.verify.oracle import Oracle

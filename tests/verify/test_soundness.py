@@ -10,7 +10,7 @@ from hypothesis import given, settings, strategies as st
 from lpmdp import MDP, examples, solve_exact
 from lpmdp.verify import Claim, check_claims, norm, span, v_star
 from lpmdp.verify.proof import _arguments as arguments
-from lpmdp.verify.proof._prover import _ModelProver
+from lpmdp.verify.proof._prover import ModelProver
 from tests.support import SHAPES, mixed_model, random_model
 from tests.verify.oracle import T_GS, Oracle, T, claim_of, fails_at
 
@@ -218,7 +218,7 @@ def assert_sound(mdp, seed):
             )
             assert not fails_at(oracle, then if status == "proved" else lambda *_: False, premise, u, v)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(_ModelProver, "generically", lambda self, goal: False)
+            patch.setattr(ModelProver, "generically", lambda self, goal: False)
             assert decide(mdp, then, premise) != "refuted"
     return status
 

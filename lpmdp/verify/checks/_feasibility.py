@@ -14,7 +14,7 @@ from lpmdp._base.display import Table, preview
 from lpmdp._base.results import Result
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import backup_rows, kind_of
-from lpmdp.model import MDP, Form, HasBackup, HasRows, backup_form, require, standard_form
+from lpmdp.model import MDP, Form, HasBackup, HasRows, backup_form, require
 from lpmdp.operators import INSIDE_TOLERANCE, GaussSeidel, GaussSeidelJacobi, Point
 
 
@@ -176,5 +176,5 @@ def _listed_slacks(mdp: MDP, v: Vector, region: str, order: ArrayLike | None) ->
         swept = (GaussSeidelJacobi if jacobi else GaussSeidel)(order)(mdp, v)
         q_values += new @ swept
         ahead += new @ np.maximum(np.abs(swept), np.abs(v))
-    slack = standard_form(mdp).values_out(v[mdp.states] - q_values)
+    slack = backup_form(mdp).values_out(v[mdp.states] - q_values)
     return slack, INSIDE_TOLERANCE * np.maximum(np.abs(v)[mdp.states], ahead)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
 from lpmdp._base.arrays import Vector, as_positive
@@ -21,10 +20,8 @@ from lpmdp.operators import exact_slack, least_by_state, term_sizes
 from lpmdp.solvers.engine import Solution, policy_occupation
 
 _RELATIVE = 1e-8
-_FLOW, _OWN_FLOW = (
-    1e-9,
-    1e-6,
-)  # the imbalance that is allowed, as a share of all the flow and of a state's own
+# The imbalance that is allowed, as a share of all the flow and of a state's own.
+_FLOW, _OWN_FLOW = 1e-9, 1e-6
 _CONDITIONS = ("primal feasibility", "dual feasibility", "complementary slackness", "duality gap")
 
 
@@ -221,8 +218,7 @@ class _Flow:
         used, ended = np.maximum(y, 0), np.maximum(self.stopped, 0)
         visits = np.bincount(rows.states, used) + ended
         visits[visits == 0] = 1
-        self._mix = sp.csr_array((used / visits[rows.states], np.arange(len(y)), rows.starts.copy()))
-        self._mix.eliminate_zeros()
+        self._mix = rows.mixing(used / visits[rows.states])
         self._ends, self._chain = ended / visits, Chain(self._mix @ rows.transitions, rows.discount)
 
     def mean(self, by_row: Vector, on_stopping: Vector | float = 0.0) -> Vector:

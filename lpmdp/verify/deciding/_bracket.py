@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpmdp._base.fractions import simplest_fraction
+from lpmdp._base.fractions import as_fraction, simplest_fraction
+from lpmdp._base.linear import combine
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import Deadline
-from lpmdp.verify.language._nodes import Fact, Form, combine, is_uniform, nodes_of, policies_of
-from lpmdp.verify.language._numbers import ZERO, as_fraction, exact_number, fractions
+from lpmdp.verify.language._nodes import Fact, Form, is_uniform, nodes_of, policies_of
+from lpmdp.verify.language._numbers import ZERO, exact_number, fractions
 from lpmdp.verify.language._terms import Equation, Inequality, Term
-from lpmdp.verify.proof._prover import Attempt, prove
+from lpmdp.verify.proof._prover import Attempt, ModelProver
 from lpmdp.verify.reading._evaluation import InFloats, InFractions
 from lpmdp.verify.reading._formula import Formula, Reader, TermReader, unmet_need
 from lpmdp.verify.reading._setting import Assignment, Setting
@@ -61,7 +62,7 @@ class Question(NamedTuple):
         return Terms(self.unknowns, reader.premises(self.given), first, second)
 
 
-class Narrowing(ABC):
+class Bisection(ABC):
     """``lower <= c <= upper`` for the least c with ``first <= c * second``, and the next one to try."""
 
     def __init__(self) -> None:
@@ -75,10 +76,10 @@ class Narrowing(ABC):
         """Vectors that attain the lower end, which is `ratio` in floats."""
 
     @abstractmethod
-    def _attempt(self, c: Fraction, seconds: float, locally: bool) -> Attempt:
-        """Prove that c will do, or raise the lower end above it. Only `locally` are witnesses sought."""
+    def _attempt(self, c: Fraction, seconds: float, thorough: bool) -> Attempt:
+        """Prove that c will do. If that fails and `thorough` is set, try to raise the lower end above c."""
 
-    def _constants(self, locally: bool) -> Iterator[Fraction]:
+    def _constants(self, thorough: bool) -> Iterator[Fraction]:
         """The next constant to try, given what became of the last."""
         growth, probed = 1, set[Fraction | float]()
         if self._floor == -inf:
@@ -91,18 +92,14 @@ class Narrowing(ABC):
                 yield _simple(floor + growth * size, size / 4)
                 growth = 2 * growth**2
                 continue
-            gap = self.upper - floor
-            if gap <= (_WIDTH if floor > self._undecided else _UNDECIDED_WIDTH) * max(
-                size, abs(float(self.upper))
-            ):
+            gap, top = self.upper - floor, abs(float(self.upper))
+            if gap <= (_WIDTH if floor > self._undecided else _UNDECIDED_WIDTH) * max(size, top):
                 return
             # A remarkably short fraction at either end may be a limit that no vectors attain.
             above = _simple(floor + gap / 16, gap / 16)
-            if locally and self.upper not in probed and _is_short(self.upper, gap):
+            if thorough and self.upper not in probed and _is_short(self.upper, gap):
                 probed.add(self.upper)
-                yield _simple(
-                    self.upper - abs(float(self.upper)) * _WIDTH / 2, abs(float(self.upper)) * _WIDTH / 4
-                )
+                yield _simple(self.upper - top * _WIDTH / 2, top * _WIDTH / 4)
             else:
                 yield above if above > floor and _is_short(above, gap) else _simple(floor + gap / 2, gap / 4)
 
@@ -110,22 +107,22 @@ class Narrowing(ABC):
     def _floor(self) -> Fraction | float:
         return max(self.lower, self._undecided)
 
-    def _narrow(self, deadline: Deadline, locally: bool) -> None:
+    def _narrow(self, deadline: Deadline, thorough: bool) -> None:
         self._undecided, self.obstacle = -inf, None
-        for c in islice(self._constants(locally), _MOST_STEPS):
+        for c in islice(self._constants(thorough), _MOST_STEPS):
             if deadline.remaining <= 0:
                 self.obstacle = "the time ran out"
                 return
             if c < self.lower or c >= self.upper:
                 continue
-            attempt = self._attempt(c, deadline.remaining / 2, locally)
+            attempt = self._attempt(c, deadline.remaining / 2, thorough)
             if attempt.proved:
                 self.upper = c
             elif attempt.obstacle is not None:
                 self._undecided, self.obstacle = c, attempt.obstacle
 
 
-class Bracket(Narrowing):
+class Bracket(Bisection):
     """The bracket on one model."""
 
     def __init__(self, setting: Setting, question: Question) -> None:
@@ -154,21 +151,19 @@ class Bracket(Narrowing):
             return
         # General arguments are quick on any model, and give an upper end even if the time then runs out.
         deadline = Deadline(seconds)
-        self._narrow(Deadline(seconds / 5), locally=False)
-        self._narrow(deadline, locally=True)
+        self._narrow(Deadline(seconds / 5), thorough=False)
+        self._narrow(deadline, thorough=True)
 
     def witness(self, ratio: float) -> Witness | None:
         if self._best is None:
             return None
-        (point, state), (_, _, first, second) = self._best, self._terms
-        where = (
-            "" if is_uniform(first) and is_uniform(second) else f" in {self._setting.form.name_state(state)}"
-        )
+        (point, state), anywhere = self._best, is_uniform(self._first) and is_uniform(self._second)
+        where = "" if anywhere else f" in {self._setting.form.name_state(state)}"
         return witness_at(self._setting, point, state, ratio, f"the ratio is {ratio:.13g}{where}")
 
-    def _attempt(self, c: Fraction, seconds: float, locally: bool) -> Attempt:
-        refute = partial(self._exceeds, c) if locally else None
-        return prove(self._setting, self._terms.at_most(c), seconds, refute, self._points)
+    def _attempt(self, c: Fraction, seconds: float, thorough: bool) -> Attempt:
+        refute = partial(self._exceeds, c) if thorough else None
+        return ModelProver(self._setting, self._terms.at_most(c), seconds, refute, self._points).run()
 
     def _exceeds(self, c: Fraction, point: Assignment) -> Assignment | None:
         self.raise_lower(point)
@@ -177,22 +172,21 @@ class Bracket(Narrowing):
     def _rough_ratio(self, point: Assignment) -> float:
         """In floats, and on the low side."""
         at, accuracy = InFloats(self._setting, point), self._setting.accuracy
-        if at.room(self._given)[0] < 0:
+        if at.slack(self._given)[0] < 0:
             return -inf
         first, second = at(self._first), at(self._second)
         if (second.value < -accuracy * second.size).any():
             raise InvalidArgument(_NEGATIVE)
         top, bottom = first.value - accuracy * first.size, second.value + accuracy * second.size
-        return float(
-            np.divide(top, bottom, out=np.where(top > 0, _LARGEST, -_LARGEST), where=bottom > 0).max()
-        )
+        ratios = np.divide(top, bottom, out=np.where(top > 0, _LARGEST, -_LARGEST), where=bottom > 0)
+        return float(ratios.max())
 
     def raise_lower(self, point: Assignment) -> None:
         exactly = InFractions(self._setting, point)
         if not exactly.meets(self._given):
             return
-        top, bottom = exactly(self._first) - exactly.doubt, exactly(self._second)
-        doubt = np.full(len(top), exactly.doubt)
+        top, bottom = exactly(self._first) - exactly.rounding_error, exactly(self._second)
+        doubt = np.full(len(top), exactly.rounding_error)
         if exactly.inexact:
             top = top - fractions(self._setting.accuracy * exactly.in_floats(self._first).size)
             doubt = doubt + fractions(self._setting.accuracy * exactly.in_floats(self._second).size)

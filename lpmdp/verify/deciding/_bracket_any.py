@@ -8,7 +8,7 @@ import numpy as np
 
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import Deadline
-from lpmdp.verify.deciding._bracket import Bracket, Narrowing, Question
+from lpmdp.verify.deciding._bracket import Bisection, Bracket, Question
 from lpmdp.verify.deciding._check_any import discounts_of, scope, senses
 from lpmdp.verify.language._nodes import policies_of
 from lpmdp.verify.proof._prover import Attempt
@@ -26,7 +26,7 @@ _SIZES, _FIRST = (1, 2, 2, 2, 2, 2, 3, 3, 3, 3, 3, 4, 4, 4), 2  # of random mode
 _SAMPLES = 20
 
 
-class AnyBracket(Narrowing):
+class AnyBracket(Bisection):
     """The lower end is that of the best model so far."""
 
     def __init__(self, every: AnyModel, question: Question, seed: int) -> None:
@@ -40,20 +40,19 @@ class AnyBracket(Narrowing):
     def find(self, seconds: float) -> None:
         deadline = Deadline(seconds)
         self._try_random(_FIRST, seconds)
-        self._narrow(deadline, locally=True)
+        self._narrow(deadline, thorough=True)
 
     def witness(self, ratio: float) -> Witness | None:
         return None if self._best is None else Counterexample(**vars(self._best.witness(ratio)))
 
     def proof(self) -> Proof | None:
-        return (
-            written(f"The constant ${number(self.upper)}$ will do.", self._covers) if self._covers else None
-        )
+        statement = f"The constant ${number(self.upper)}$ will do."
+        return written(statement, self._covers) if self._covers else None
 
     def extent(self) -> str:
         return scope(self._covers)
 
-    def _attempt(self, c: Fraction, seconds: float, locally: bool) -> Attempt:
+    def _attempt(self, c: Fraction, seconds: float, thorough: bool) -> Attempt:
         def pose(setting: AnySetting) -> Formula:
             return self._question.read(AnyReader(setting, self._question.unknowns)).at_most(c)
 

@@ -9,11 +9,12 @@ from functools import partial
 import numpy as np
 
 from lpmdp._base.display import counted
+from lpmdp._base.linear import combine, difference
 from lpmdp.errors import InvalidArgument
 from lpmdp.verify.deciding._mirror import marked
-from lpmdp.verify.language._nodes import ONE, Fact, Rule, combine, difference
+from lpmdp.verify.language._nodes import ONE, Fact, Rule
 from lpmdp.verify.language._numbers import exact_number
-from lpmdp.verify.proof._prover import Attempt, is_contradictory, prove
+from lpmdp.verify.proof._prover import Attempt, ModelProver, is_contradictory
 from lpmdp.verify.reading._evaluation import InFloats
 from lpmdp.verify.reading._exact import with_end
 from lpmdp.verify.reading._formula import Formula, reference_for, unmet_need
@@ -23,7 +24,7 @@ from lpmdp.verify.refutation._sampling import KEPT_POINTS, sample
 from lpmdp.verify.refutation._suspects import Sampled, by_samples, first_witness
 from lpmdp.verify.registry._claims import CLAIMS
 from lpmdp.verify.reports._claim import Claim, Derived, Searched
-from lpmdp.verify.reports._verdict import Verdict
+from lpmdp.verify.reports._verdict import CONTRADICTORY, Verdict, how_proved
 
 MAX_PAIRS = 100_000
 _RUNS = 20
@@ -35,10 +36,8 @@ def select(claims: Claim | str | Iterable[Claim | str] | None) -> list[Claim]:
     if isinstance(claims, Claim):
         return [claims]
     if isinstance(claims, str):
-        wanted = claims.lower()
-        if found := [
-            c for name, c in CLAIMS.items() if f"{name.lower()},".startswith((f"{wanted},", f"{wanted}("))
-        ]:
+        beginnings = f"{claims.lower()},", f"{claims.lower()}("
+        if found := [claim for name, claim in CLAIMS.items() if f"{name.lower()},".startswith(beginnings)]:
             return found
         families = dict.fromkeys(name.partition(",")[0] for name in CLAIMS)
         raise InvalidArgument(f"there is no claim {claims!r}; choose from {', '.join(families)}")
@@ -75,13 +74,12 @@ class Checker:
         # From premises that contradict each other anything follows, and "proved" would mislead.
         if attempt.witness is None and self._is_vacuous(setting, formula, sampled.points):
             if not whole.rounded and (self.radius is None or self._is_vacuous(setting, whole, [])):
-                return Verdict(claim, "hypothesis not met", "it is proved that no vectors meet the premises")
+                return Verdict(claim, "hypothesis not met", CONTRADICTORY)
             where = "as their computed constants are read" if self.radius is None else "in the box"
             attempt = Attempt(obstacle=f"no vectors meet the premises {where}")
 
-        verdict = partial(
-            Verdict, claim, samples=sampled.tried, reference=reference_for(setting, formula.nodes)
-        )
+        reference = reference_for(setting, formula.nodes)
+        verdict = partial(Verdict, claim, samples=sampled.tried, reference=reference)
         if (witness := attempt.witness) is not None:
             return verdict("refuted", witness._line(), method, tolerance=0.0, witness=witness)
         if attempt.obstacle is not None:
@@ -90,15 +88,10 @@ class Checker:
             return verdict("not refuted", detail, "samples", tolerance=setting.accuracy)
 
         radius = np.inf if self.radius is None or isinstance(claim, Derived) else self.radius
-        parts = [
-            "for all vectors" if radius == np.inf else f"only in the box v* ± {radius:.3g}",
-            f"with constants to a relative {attempt.tolerance:.0e}" if attempt.tolerance else "exactly",
-            *([claim.source] if isinstance(claim, Derived) else []),
-        ]
-        box = setting.form.bounds_out(
-            *(with_end(setting.form, setting.optimum + x) for x in (-radius, radius))
-        )
-        return verdict("proved", ", ".join(parts), method, box=box, tolerance=attempt.tolerance)
+        extent = "for all vectors" if radius == np.inf else f"only in the box v* ± {radius:.3g}"
+        ends = (with_end(setting.form, setting.optimum + x) for x in (-radius, radius))
+        box, detail = setting.form.bounds_out(*ends), how_proved(claim, extent, attempt.tolerance)
+        return verdict("proved", detail, method, box=box, tolerance=attempt.tolerance)
 
     def _by_samples(self, setting: Setting, claim: Claim, formula: Formula) -> Sampled:
         if isinstance(claim, Searched):
@@ -112,7 +105,7 @@ class Checker:
             return False
         if len(points) == self.samples < KEPT_POINTS:  # more draws are quicker than a proof that fails
             points = list(sample(setting, formula.unknowns + formula.policies, formula.given, KEPT_POINTS))
-        if any(InFloats(setting, point).room(formula.given, clearly=True)[0] >= 0 for point in points):
+        if any(InFloats(setting, point).slack(formula.given, clearly=True)[0] >= 0 for point in points):
             return False
         return is_contradictory(setting, formula, self.time_limit)
 
@@ -126,9 +119,10 @@ class Checker:
         if setting.mdp.n_pairs > self.max_pairs:
             return Attempt(obstacle=f"over {self.max_pairs:,} pairs")
         if via is None:
-            return prove(setting, formula, self.time_limit, partial(confirm_exact, setting, formula), points)
+            refute = partial(confirm_exact, setting, formula)
+            return ModelProver(setting, formula, self.time_limit, refute, points).run()
         if via not in setting.remembered:  # several claims follow from one; its failure refutes none of them
-            setting.remembered[via] = prove(setting, formula, self.time_limit, lambda point: None, [])
+            setting.remembered[via] = ModelProver(setting, formula, self.time_limit, lambda point: None).run()
         return setting.remembered[via]
 
 

@@ -20,7 +20,7 @@ from lpmdp.verify.reading._setting import Assignment
 from lpmdp.verify.reading._stand_in import CannotPose
 from lpmdp.verify.refutation._small_models import SmallModel
 from lpmdp.verify.reports._claim import Claim, Derived, Searched
-from lpmdp.verify.reports._verdict import Verdict
+from lpmdp.verify.reports._verdict import CONTRADICTORY, Verdict, how_proved
 from lpmdp.verify.reports._witness import Witness
 from lpmdp.verify.theorems._cover import Cover, Excluded, cover
 from lpmdp.verify.theorems._search import is_replayable
@@ -69,17 +69,13 @@ class AnyChecker:
         if all(formula.given for formula in formulas) and self._is_vacuous(claim, posed):
             if any(formula.rounded for formula in formulas):
                 return Verdict(claim, "undecided", "no vectors meet the premises, as they are rounded")
-            return Verdict(claim, "hypothesis not met", "it is proved that no vectors meet the premises")
+            return Verdict(claim, "hypothesis not met", CONTRADICTORY)
 
         tolerance = max(each.attempt.tolerance for each in covers)
-        parts = [
-            " and ".join([scope(covers), *posed.assumed]) + ", where v* is finite" * posed.needs_optimum,
-            f"with constants to a relative {tolerance:.0e}" if tolerance else "exactly",
-            *([claim.source] if isinstance(claim, Derived) else []),
-        ]
+        extent = " and ".join([scope(covers), *posed.assumed]) + ", where v* is finite" * posed.needs_optimum
         reduction = claim.reduction if isinstance(claim, Derived) else ""
-        proof = written(repr(claim), covers, reduction)
-        return Verdict(claim, "proved", ", ".join(parts), "LP", tolerance=tolerance, proof=proof)
+        detail, proof = how_proved(claim, extent, tolerance), written(repr(claim), covers, reduction)
+        return Verdict(claim, "proved", detail, "LP", tolerance=tolerance, proof=proof)
 
     def _is_vacuous(self, claim: Claim, posed: "_Posed") -> bool:
         deadline = Deadline(self.time_limit)
@@ -138,7 +134,7 @@ def _refutation(witness: Witness) -> str:
 class _Posed:
     """Reads a claim at each trial discount, and keeps what became of its hypotheses.
 
-    A hypothesis about the discount or the sense is true or false, and one about a figure such as the least
+    A hypothesis about the discount or the sense is true or false, and one about an extreme such as the least
     reward is `assumed` as a premise. Any other is `unused`, which is safe: the proof then covers more models.
     """
 

@@ -73,16 +73,11 @@ class BestConstant(Result):
     def _table(self) -> Table:
         title = f"best constant: from {self.lower:.13g} to {self.upper:.13g}"
         if self.exact is not None and self.exact.denominator < 10**12:
-            title = f"best constant: exactly {self.exact}" + f" = {self.upper:.10g}" * (
-                self.exact.denominator > 1
-            )
+            decimal = f" = {self.upper:.10g}" if self.exact.denominator > 1 else ""
+            title = f"best constant: exactly {self.exact}{decimal}"
         shown = self.witness._table() if self.witness else Table("")
-        return Table(
-            title,
-            shown.header,
-            shown.rows,
-            [self.detail, *optimum_note(self.reference), *[MIRRORED] * self.mirrored],
-        )
+        notes = [self.detail, *optimum_note(self.reference), *[MIRRORED] * self.mirrored]
+        return Table(title, shown.header, shown.rows, notes)
 
 
 def best_constant(
@@ -162,9 +157,7 @@ def best_constant(
     return BestConstant(
         lower=lower,
         upper=upper,
-        exact=bracket.upper
-        if isinstance(bracket.upper, Fraction) and bracket.lower == bracket.upper
-        else None,
+        exact=best if isinstance(best := bracket.upper, Fraction) and bracket.lower == best else None,
         witness=witness and replace(witness, mirrored=mirrored),
         detail=detail,
         mirrored=mirrored,

@@ -25,19 +25,7 @@ from lpmdp.verify.reports._witness import Counterexample, Witness
 
 # An ordinary discount comes before the degenerate ones, since its witness is more useful.
 DISCOUNTS = (0.5, 0.99, 0.1, 0.9, 0.001, 0.9999, 0.75, 0.0, 1.0, 0.999, 0.999999)
-_SIMPLE_DISCOUNTS = [
-    1 / 2,
-    1 / 3,
-    2 / 3,
-    1 / 4,
-    3 / 4,
-    1 / 10,
-    9 / 10,
-    19 / 20,
-    1 / 100,
-    99 / 100,
-    999 / 1000,
-]
+_SIMPLE_DISCOUNTS = (1 / 2, 1 / 3, 2 / 3, 1 / 4, 3 / 4, 0.1, 0.9, 0.95, 0.01, 0.99, 0.999)
 _CHECKER = Checker(samples=20, time_limit=1.0)
 _MOST_TRIES = 200  # of simpler models
 _FEW = 12  # pairs
@@ -192,6 +180,10 @@ def _with_small_vectors(claim: Claim, witness: Witness, deadline: Deadline) -> W
     def length(x: Fraction) -> tuple[int, int, bool]:
         return x.denominator, abs(x.numerator), x < 0
 
+    def as_point(vectors: dict[str, tuple[Fraction, ...]]) -> Assignment:
+        own = {name: np.array(v[: setting.n_states], dtype=object) for name, v in vectors.items()}
+        return {name: sign * fractions(v) for name, v in own.items()} | policies
+
     def trials() -> Iterator[dict[str, tuple[Fraction, ...]]]:
         entries = [x for vector in witness.exact.values() for x in vector]
         for unit in sorted({abs(x) for x in entries if x}):
@@ -206,14 +198,7 @@ def _with_small_vectors(claim: Claim, witness: Witness, deadline: Deadline) -> W
                         yield {**witness.exact, name: (*vector[:i], y, *vector[i + 1 :])}
 
     for _ in range(_MOST_TRIES):
-        points = (
-            {
-                name: sign * fractions(np.array(v[: setting.n_states], dtype=object))
-                for name, v in each.items()
-            }
-            for each in trials()
-        )
-        found = (judge(setting, formula, point | policies) for point in points if deadline.remaining > 0)
+        found = (judge(setting, formula, as_point(each)) for each in trials() if deadline.remaining > 0)
         # A witness that fails by some amount says more than one at which the two sides are equal.
         if not (better := next((w for w in found if w and (w.violation > 0 or not witness.violation)), None)):
             break

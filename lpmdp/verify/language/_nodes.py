@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from lpmdp._base.arrays import Vector
-from lpmdp._base.linear import combine as combine, difference as difference, times as times
+from lpmdp._base.linear import combine, times
 from lpmdp.operators import Standard
 from lpmdp.verify.language._numbers import UNITY, ZERO, Fractions, floats
 from lpmdp.verify.language._terms import AnyPolicy
@@ -34,7 +34,7 @@ class Node:
               the arguments are u and Tu
     greedy    that policy's backup of v; they are v, u and Tu     `Rule`
     backup
-    figure    in a claim on all models, such as the least reward  its name
+    extreme   of an unknown model, such as its least reward       its name
     function  whatever a function returns                         `Call`
     ========  ==================================================  ===========
     """
@@ -48,7 +48,16 @@ class Node:
         """Whether it is sure to have one value in all states."""
         if self.kind == "maximum":
             return all(map(is_uniform, self.arguments))
-        return self.kind in ("one", "average", "greatest", "figure")
+        return self.kind in ("one", "average", "greatest", "extreme")
+
+    @property
+    def is_optimum(self) -> bool:
+        """Whether it is v*."""
+        return self.kind == "value" and self.data.policy is None
+
+    @property
+    def is_policy_value(self) -> bool:
+        return self.kind in ("value", "greedy") and not self.is_optimum
 
     @property
     def follows(self) -> Hashable:
@@ -167,6 +176,11 @@ def nodes_of(forms: Iterable[Form]) -> list[Node]:
     return list(found)
 
 
+def order_of(nodes: Iterable[Node]) -> tuple[int, ...] | None:
+    """That of the first Gauss-Seidel sweep among these nodes, if there is one."""
+    return next((node.data.order for node in nodes if node.kind == "backup" and node.data.order), None)
+
+
 def policies_of(nodes: Iterable[Node]) -> tuple[AnyPolicy, ...]:
     """The unknown policies that these nodes follow."""
     followed = (node.data.policy for node in nodes if node.kind in EQUATIONS)
@@ -203,19 +217,17 @@ class Nodes:
             (factor, self.make("weighted", {node: UNITY}, data=weights)) for node, factor in form.items()
         )
 
+    def average(self, weights: Weights | Named, form: Form) -> Form:
+        return combine(
+            (factor, {node: UNITY} if node.uniform else self.make("average", {node: UNITY}, data=weights))
+            for node, factor in form.items()
+        )
+
     def dot(self, numbers: Fractions, form: Form) -> Form:
         """``numbers @ form``, as the difference of two averages."""
         parts = []
         for sign in (UNITY, -UNITY):
             positive = np.maximum(sign * numbers, np.array(ZERO))
             if mass := positive.sum():
-                weights = Weights(tuple(positive / mass))
-                for node, factor in form.items():
-                    alone = {node: UNITY}
-                    parts.append(
-                        (
-                            sign * mass * factor,
-                            alone if node.uniform else self.make("average", alone, data=weights),
-                        )
-                    )
+                parts.append((sign * mass, self.average(Weights(tuple(positive / mass)), form)))
         return combine(parts)

@@ -12,7 +12,7 @@ from flint import fmpq
 from numpy.typing import ArrayLike, NDArray
 
 from lpmdp._base.arrays import EPS, Vector
-from lpmdp._base.fractions import as_fraction as as_fraction, simplest_fraction
+from lpmdp._base.fractions import as_fraction, simplest_fraction
 from lpmdp.errors import InvalidArgument
 
 Fractions: TypeAlias = NDArray[np.object_]  # of python-flint's fmpq, which is ten times as fast as Fraction
@@ -25,11 +25,9 @@ _CHANCE = 1e-3  # that a fraction as short as the one found lies as near by acci
 def exact_number(x: Any) -> fmpq:
     if isinstance(x, fmpq):
         return x
-    return (
-        _simplest(x)
-        if isinstance(x, float)
-        else fmpq(*map(int, (x if isinstance(x, Fraction) else Fraction(x)).as_integer_ratio()))
-    )
+    if isinstance(x, float):
+        return _simplest(x)
+    return fmpq(*map(int, Fraction(x).as_integer_ratio()))
 
 
 @lru_cache(maxsize=1 << 16)

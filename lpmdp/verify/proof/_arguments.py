@@ -7,15 +7,16 @@ from flint import fmpq
 
 from lpmdp.formulations import Constraint, Deadline
 from lpmdp.verify.language._discount import at_trial
-from lpmdp.verify.language._nodes import EQUATIONS, Fact, Node, Rule, Weights, nodes_of
+from lpmdp.verify.language._nodes import EQUATIONS, Fact, Node, Rule, Weights, nodes_of, order_of
 from lpmdp.verify.language._numbers import ZERO, exact_number
 from lpmdp.verify.proof._generic import AnyAction, Generic, Masses, OneAction
 from lpmdp.verify.proof._system import Certificate
 from lpmdp.verify.reading._any_model import AnySetting
 from lpmdp.verify.reading._setting import Setting
 
-_FEW_PAIRS = 20  # whose masses are sooner tried one by one than all at once
-_FEW_VARIABLES = 80  # all at once takes several times as many
+# One system for all masses at once has several times the variables of the system for given masses. It is
+# tried first if the model has more than a few pairs, and the claim has few variables.
+_FEW_PAIRS, _FEW_VARIABLES = 20, 80
 
 
 class Argument(NamedTuple):
@@ -59,9 +60,8 @@ def _attempts(
 ) -> Iterator[tuple[Node, Generic, Iterable[Iterable[Constraint]]]]:
     """A node, a system, and constraints for each kind of action that might attain the node."""
     nodes = nodes_of(fact.margin for fact in [goal, *facts])
-    backups = [node for node in nodes if node.kind in EQUATIONS]
+    backups, order = [node for node in nodes if node.kind in EQUATIONS], order_of(nodes)
     jacobi = any(node.data.jacobi for node in backups)
-    order = next(filter(None, (node.data.order for node in backups)), None)
     # To bound a maximum from above, one must know which action attains it.
     candidates = sorted(backups, key=lambda node: at_trial(goal.margin.get(node, ZERO)) < 0)[::-1]
     standard = not jacobi and order is None

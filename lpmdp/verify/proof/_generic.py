@@ -21,14 +21,24 @@ from flint import fmpq
 from lpmdp._base.linear import Row, combine, difference, times
 from lpmdp.formulations import Constraint
 from lpmdp.verify.language._discount import Number, Ratio, at_trial
-from lpmdp.verify.language._nodes import EQUATIONS, ONE, Fact, Form, Named, Node, is_uniform, nodes_of
+from lpmdp.verify.language._nodes import (
+    EQUATIONS,
+    ONE,
+    Fact,
+    Form,
+    Named,
+    Node,
+    is_uniform,
+    nodes_of,
+    order_of,
+)
 from lpmdp.verify.language._numbers import UNITY, ZERO
 from lpmdp.verify.proof._system import CONSTANT, Options, System
 from lpmdp.verify.reading._any_model import AnySetting
 from lpmdp.verify.reading._setting import Setting
 
 Order: TypeAlias = tuple[int, ...] | None
-Wish: TypeAlias = tuple[Form, bool]  # a form, and whether a counterexample wants it large or small
+Polarity: TypeAlias = tuple[Form, bool]  # a form, and whether a counterexample needs it large or small
 
 
 class Place(NamedTuple):
@@ -82,10 +92,10 @@ class Generic(System):
         self.goal, self._setting, self._is_symbolic = goal, setting, isinstance(setting.discount, Ratio)
         self.nodes = nodes_of(fact.margin for fact in [goal, *facts])
         self.equations = [node for node in self.nodes if node.kind in EQUATIONS]
-        self.order: Order = next(filter(None, (node.data.order for node in self.equations)), None)
+        self.order: Order = order_of(self.nodes)
         self.constraints = [self.state(times(1 / self._least_constant, {CONSTANT: UNITY}), "", strict=True)]
         # Of a largest entry that a counterexample wants small, it is enough to know lower bounds.
-        wanted = wishes([(goal.margin, False), *((fact.margin, True) for fact in facts)])
+        wanted = polarities([(goal.margin, False), *((fact.margin, True) for fact in facts)])
         peaks = [node for node in self.nodes if node.kind == "greatest" and (node, True) in wanted]
         averages = dict.fromkeys(node.data for node in self.nodes if node.kind == "average")
         self.peaks = {node: Place(f"t_{n}") for n, node in enumerate(peaks, 1)}
@@ -141,8 +151,8 @@ class Generic(System):
         if isinstance(self._setting, Setting):
             least, most = ({ONE: end} for end in self._setting.exact.reward_range)
             self._between(reward, least, most, HERE, "a reward")
-        elif self._figure("r_min") or self._figure("r_max"):
-            least, most = (self._setting.nodes.make("figure", data=end) for end in ("r_min", "r_max"))
+        elif self._extreme("r_min") or self._extreme("r_max"):
+            least, most = (self._setting.nodes.make("extreme", data=end) for end in ("r_min", "r_max"))
             self._between(reward, least, most, HERE, "a reward")
         return reward
 
@@ -185,18 +195,14 @@ class Generic(System):
             else:
                 yield self.state(slack, "no action beats {}", node)
 
-    def _claim(self, constraint: Constraint) -> None:
-        self._claimed.append(constraint.row)
-        self.constraints.append(constraint)
-
     def either(self, options: Options) -> None:
         """One of these options holds. The search looks at them only if all else is met."""
         self.limit(mark := self.variable(Node("choice"), None), True, options)
         self._claimed.append(mark)
 
-    def _figure(self, name: str) -> Row:
-        """A figure of the model, if the claim speaks of it."""
-        found = (node for node in self.nodes if node.kind == "figure" and node.data == name)
+    def _extreme(self, name: str) -> Row:
+        """The least reward, or another extreme of the model, if the claim speaks of it."""
+        found = (node for node in self.nodes if node.kind == "extreme" and node.data == name)
         return next((self.variable(node, None) for node in found), {})
 
     def _distinct(self, uniform: bool) -> list[Place]:
@@ -254,7 +260,7 @@ class OneAction(Generic):
         super().__init__(setting, facts, goal)
         self._reward = self.reward("r")
         # If no transition has probability 0, what is never negative is positive at z, or else 0 everywhere.
-        if least := self._figure("p_min"):
+        if least := self._extreme("p_min"):
             for fact in facts:
                 # The cases name the fact, since they are exhaustive only where it has been proved.
                 positive = self.state(self.at(fact.margin, OTHERS), "this case", fact, strict=True)
@@ -303,7 +309,7 @@ class AnyAction(Generic):
             total = combine((UNITY, self.node_at(node, place)) for place in self._shares)
             row = difference(total, times(setting.discount, self.node_at(node, HERE)))
             self.constraints += self.equal(row, "the probabilities sum to $λ$")
-        for own in self._groups[1] if (most := self._figure("p_stay")) else ():
+        for own in self._groups[1] if (most := self._extreme("p_stay")) else ():
             room = difference(times(setting.discount, most), self.node_at(ONE, own))
             self.constraints.append(self.state(room, "the greatest probability of staying"))
 
@@ -339,7 +345,9 @@ class AnyAction(Generic):
         return []
 
 
-def wishes(wanted: Iterable[Wish], through: Collection[str] | None = None) -> dict[tuple[Node, bool], None]:
+def polarities(
+    wanted: Iterable[Polarity], through: Collection[str] | None = None
+) -> dict[tuple[Node, bool], None]:
     """The nodes in some forms, each with whether a counterexample wants it large or small, or with both.
 
     It looks inside the nodes of the kinds `through`, or inside all. This only guides the search.
@@ -347,8 +355,8 @@ def wishes(wanted: Iterable[Wish], through: Collection[str] | None = None) -> di
     pending, seen = list(wanted), dict[tuple[Node, bool], None]()
     for form, large in pending:
         for node, weight in form.items():
-            if (wish := (node, large == (at_trial(weight) > ZERO))) not in seen:
-                seen[wish] = None
+            if (polarity := (node, large == (at_trial(weight) > ZERO))) not in seen:
+                seen[polarity] = None
                 if through is None or node.kind in through:
-                    pending += [(argument, wish[1]) for argument in node.arguments]
+                    pending += [(argument, polarity[1]) for argument in node.arguments]
     return seen

@@ -6,19 +6,9 @@ from typing import NamedTuple
 
 from flint import fmpq
 
+from lpmdp._base.linear import combine, difference, times
 from lpmdp.verify.language._discount import at_trial
-from lpmdp.verify.language._nodes import (
-    EQUATIONS,
-    GREEDY,
-    Fact,
-    Form,
-    Node,
-    Rule,
-    combine,
-    difference,
-    nodes_of,
-    times,
-)
+from lpmdp.verify.language._nodes import EQUATIONS, GREEDY, Fact, Form, Node, Rule, nodes_of
 from lpmdp.verify.language._numbers import UNITY, ZERO
 from lpmdp.verify.reading._any_model import AnySetting
 from lpmdp.verify.reading._evaluation import InFloats
@@ -134,7 +124,7 @@ def _pairs(nodes: list[Node]) -> list[_Pair]:
             for node in nodes
             if node.kind in ("backup", "value")
             # v* is the fixed point of all four backups.
-            and (node.data == rule or (node.kind == "value" and node.data.policy is rule.policy is None))
+            and (node.data == rule or (node.is_optimum and rule.policy is None))
         ]
         groups.append((rule, applications))
     for backup in dict.fromkeys(node.follows for node in nodes if node.kind in GREEDY):
@@ -149,10 +139,8 @@ def _subtracted(pairs: list[_Pair], terms: list[Form], opposed: Callable[[fmpq, 
     chosen, terms = list[_Pair](), list(terms)
     for term in terms:
         for pair in pairs:
-            if (
-                opposed(*(at_trial(term.get(x, ZERO)) for x in (pair.first, pair.second)))
-                and pair not in chosen
-            ):
+            weights = (at_trial(term.get(x, ZERO)) for x in (pair.first, pair.second))
+            if opposed(*weights) and pair not in chosen:
                 chosen.append(pair)
                 terms.append(difference(pair.x, pair.y))
     return chosen

@@ -10,20 +10,10 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from lpmdp._base.linear import Row
+from lpmdp._base.linear import Row, combine, difference, times
 from lpmdp.formulations import Constraint
 from lpmdp.model import ExactRow
-from lpmdp.verify.language._nodes import (
-    GREEDY,
-    Fact,
-    Node,
-    Rule,
-    combine,
-    difference,
-    is_uniform,
-    nodes_of,
-    times,
-)
+from lpmdp.verify.language._nodes import GREEDY, Fact, Node, Rule, is_uniform, nodes_of, order_of
 from lpmdp.verify.language._numbers import UNITY, ZERO, Fractions, fractions
 from lpmdp.verify.language._terms import AnyPolicy
 from lpmdp.verify.proof._system import CONSTANT, System
@@ -44,18 +34,20 @@ class Local(System):
         self._setting, self._inner, self._pending = setting, set(inner), list[tuple[Node, Any]]()
         self._places: list[Any] = _with_successors(setting, inner)
         self.is_whole = len(inner) == setting.n_states
-        self.deny(goal, state)
+        self._claim(denial := _positive(times(-UNITY, least := self.at(goal.margin, state)), not goal.strict))
         # The denial may read 0 > 0, as where a mask leaves the state out, and nothing more is then needed.
-        self.is_absurd = self.constraints[-1] == Constraint({}, UNITY)
+        self.is_absurd = denial == Constraint({}, UNITY)
         if self.is_absurd:
             return
-        if not is_uniform(goal.margin):
-            orders = (node.data.order for node in nodes_of([goal.margin]) if node.kind == "backup")
-            order, least = next(filter(None, orders), None), self.at(goal.margin, state)
-            rank = order.index if order else int
-            for j in self._places:
-                self.require(difference(self.at(goal.margin, j), least), strict=rank(j) < rank(state))
-        self.assume(facts, self._places)
+        order = order_of(nodes_of([goal.margin]))
+        rank = order.index if order else int
+        for j in () if is_uniform(goal.margin) else self._places:
+            if j != state:  # the margin is no less there, and is greater if j comes earlier
+                excess = difference(self.at(goal.margin, j), least)
+                self.constraints.append(_positive(excess, rank(j) < rank(state)))
+        for fact in facts:
+            for j in self._places[:1] if is_uniform(fact.margin) else self._places:
+                self._claim(_positive(self.at(fact.margin, j), fact.strict))
         self._define()
 
     def node_at(self, node: Node, place: Any) -> Row:
@@ -63,7 +55,7 @@ class Local(System):
             return times(node.data.numbers[place], self.at(node.arguments[0], place))
         if node.kind == "average":
             return combine((w, self.at(node.arguments[0], j)) for j, w in enumerate(node.data.numbers) if w)
-        if node.kind == "value" and node.data.policy is None and self._setting.exact_optimum is not None:
+        if node.is_optimum and self._setting.exact_optimum is not None:
             return times(self._setting.exact_optimum[place], {CONSTANT: UNITY})
         count, value = len(self.variables), self.variable(node, place)
         if len(self.variables) > count:
@@ -99,24 +91,27 @@ class Local(System):
             node, state = self._pending.pop(0)
             value = self.variable(node, state)
             if node.kind == "maximum":
-                self.maximum(value, [self.at(argument, state) for argument in node.arguments])
+                self._maximum(value, [self.at(argument, state) for argument in node.arguments])
             elif node.kind == "greatest":
                 self._greatest(value, node)
             elif node.kind != "unknown" and state in self._inner:
                 self._equation(value, node, state)
             if node.kind == "value" and (bounds := _enclosure(self._setting, node.data)) is not None:
-                self.between(value, bounds[0][state], bounds[1][state])
+                low, high = (times(bound[state], {CONSTANT: UNITY}) for bound in bounds)
+                self.constraints += [Constraint(difference(value, low)), Constraint(difference(high, value))]
+
+    def _maximum(self, value: Row, candidates: list[Row], attained: bool = True) -> None:
+        self.limit(value, False, [[Constraint(difference(value, each)) for each in candidates]])
+        if attained:
+            self.limit(value, True, [[Constraint(difference(each, value))] for each in candidates])
 
     def _greatest(self, value: Row, node: Node) -> None:
         """The largest of pointwise maxima, as in a norm, is one maximum of all their arguments."""
         forms = node.arguments
-        if (
-            len(forms[0]) == 1
-            and (inner := next(iter(forms[0]))).kind == "maximum"
-            and forms[0][inner] == UNITY
-        ):
-            forms = inner.arguments
-        self.maximum(value, [self.at(form, j) for j in self._places for form in forms], self.is_whole)
+        match list(forms[0].items()):
+            case [(inner, weight)] if inner.kind == "maximum" and weight == UNITY:
+                forms = inner.arguments
+        self._maximum(value, [self.at(form, j) for j in self._places for form in forms], self.is_whole)
 
     def _equation(self, value: Row, node: Node, state: int) -> None:
         actions = self._setting.exact.actions(state, node.data.policy)
@@ -125,7 +120,7 @@ class Local(System):
             (backup,) = node.arguments[-1]
             rivals = [self._q_value(backup, state, action) for action in actions]
             conditions = [  # action k is the first best one
-                [Constraint(difference(best, x), UNITY if j < k else ZERO) for j, x in enumerate(rivals)]
+                [_positive(difference(best, x), j < k) for j, x in enumerate(rivals)]
                 for k, best in enumerate(rivals)
             ]
         elif isinstance(node.data.policy, AnyPolicy):
@@ -133,7 +128,7 @@ class Local(System):
             number = self.at(self._setting.nodes.make("unknown", data=node.data.policy), state)
             conditions = [_equal(number, times(fmpq(k), {CONSTANT: UNITY})) for k in range(len(actions))]
         else:
-            self.maximum(value, q_values)
+            self._maximum(value, q_values)
             return
         options = [[*chosen, *_equal(value, q)] for chosen, q in zip(conditions, q_values, strict=True)]
         for above in (True, False):
@@ -145,6 +140,10 @@ class Local(System):
         earlier = [j for j in moves if rule.order.index(j) < rule.order.index(state)] if rule.order else ()
         parts = [(weight, self.at(new if j in earlier else old, j)) for j, weight in moves.items()]
         return combine([(reward, {CONSTANT: UNITY}), *parts])
+
+
+def _positive(row: Row, strictly: bool) -> Constraint:
+    return Constraint(row, UNITY if strictly else ZERO)
 
 
 def _equal(first: Row, second: Row) -> list[Constraint]:
@@ -176,9 +175,7 @@ def _enclosure(setting: Setting, rule: Rule) -> tuple[Fractions, Fractions] | No
         residual = [
             max(action.q_value(v) for action in exact.actions(i, rule.policy)) - v[i] for i in range(len(v))
         ]
-        horizon, residual = (
-            1 / (1 - exact.discount),
-            residual + [ZERO] * setting.leaks,
-        )  # the end's is 0
+        residual += [ZERO] * setting.leaks  # that of the added end state
+        horizon = 1 / (1 - exact.discount)
         setting.remembered["enclosure", rule] = v + horizon * min(residual), v + horizon * max(residual)
     return setting.remembered["enclosure", rule]

@@ -1,7 +1,7 @@
 """Deciding a piecewise linear claim for all vectors, in exact fractions.
 
-General `arguments` about a `generic` state and action are tried first, with the help of `lemmas`. `local`
-uses the model's own rows, and decides every claim on a small model. Each poses a `system` that any
+Arguments about an arbitrary state and action (`_generic`) are tried first, with the help of `_lemmas`. Then
+`_local` uses the model's own rows, and decides every claim on a small model. Each poses a system that any
 counterexample would solve. HiGHS finds a certificate that it has no solution, and fractions check it.
 """
 
@@ -11,9 +11,10 @@ from functools import partial
 from itertools import chain, islice, takewhile
 from typing import Any, NamedTuple
 
+from lpmdp._base.linear import combine
 from lpmdp.formulations import Deadline, OutOfTime
 from lpmdp.verify.language._discount import at_trial
-from lpmdp.verify.language._nodes import ONE, Fact, combine, is_uniform, nodes_of
+from lpmdp.verify.language._nodes import ONE, Fact, is_uniform, nodes_of
 from lpmdp.verify.language._numbers import UNITY
 from lpmdp.verify.proof._arguments import Argument, by_equations, by_facts
 from lpmdp.verify.proof._lemmas import contraction_facts, convexity, one_step_earlier, orderings
@@ -40,22 +41,7 @@ class Attempt(NamedTuple):
 
 class Unproved(Exception):
     def __init__(self, witness: Any = None, obstacle: str | None = None) -> None:
-        self.witness, self.obstacle = witness, obstacle
-
-
-def prove(
-    setting: Setting,
-    formula: Formula,
-    seconds: float,
-    refute: Callable[[Assignment], Any] | None,
-    points: list[Assignment],
-) -> Attempt:
-    """Prove the conclusions on one model.
-
-    `refute` turns a point that seems to be a counterexample into a witness, or returns None; without it,
-    only general arguments are tried. `points` meet the premises, and serve to discard lemmas that are false.
-    """
-    return _ModelProver(setting, formula, seconds, refute, points).run()
+        self.attempt = Attempt(witness=witness, obstacle=obstacle)
 
 
 def absurd(formula: Formula) -> Formula:
@@ -72,7 +58,7 @@ def is_contradictory(setting: Setting, formula: Formula, seconds: float) -> bool
     def meeting(point: Assignment) -> Assignment | None:
         return point if InFractions(setting, point).meets(formula.given) else None
 
-    return prove(setting, formula, seconds, meeting, []).proved
+    return ModelProver(setting, formula, seconds, meeting).run().proved
 
 
 def cases_of(goal: Fact) -> list[Fact]:
@@ -124,7 +110,7 @@ class Prover(ABC):
                     self._note(loose, [self._settle(goal) for goal in cases_of(loose)])
                     self.concluded.append(loose)
         except Unproved as end:
-            return Attempt(witness=end.witness, obstacle=end.obstacle)
+            return end.attempt
         except OutOfTime:
             return Attempt(obstacle=f"the proof did not finish in {self._seconds:.3g} s")
         except RecursionError:
@@ -173,7 +159,13 @@ class Prover(ABC):
         self.arguments.setdefault(fact.key, arguments)  # a later proof of it may rest on this one
 
 
-class _ModelProver(Prover):
+class ModelProver(Prover):
+    """Proves the conclusions on one model.
+
+    `refute` turns a point that seems to be a counterexample into a witness, or returns None; without it,
+    only general arguments are tried. `points` meet the premises, and serve to discard lemmas that are false.
+    """
+
     _setting: Setting
 
     def __init__(
@@ -182,7 +174,7 @@ class _ModelProver(Prover):
         formula: Formula,
         seconds: float,
         refute: Callable[[Assignment], Any] | None,
-        points: list[Assignment],
+        points: Iterable[Assignment] = (),
     ) -> None:
         super().__init__(setting, formula, seconds, [InFloats(setting, point) for point in points])
         self._refute = refute

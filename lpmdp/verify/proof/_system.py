@@ -7,15 +7,15 @@ A solution can then be scaled, so ``f > 0`` is posed as ``f >= 1``.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from flint import fmpq
 
-from lpmdp._base.linear import Row, combine, difference, times
+from lpmdp._base.linear import Row, combine, times
 from lpmdp.formulations import Constraint, Deadline, ExactProgram
-from lpmdp.verify.language._nodes import ONE, Fact, Form, Node, is_uniform
+from lpmdp.verify.language._nodes import ONE, Form, Node
 from lpmdp.verify.language._numbers import UNITY, ZERO, exact_number
 
 CONSTANT = 0
@@ -51,9 +51,13 @@ class System(ABC):
         self._least_constant = 1 / exact_number(float(f"{unit:.0e}"))
         self.constraints = [Constraint({CONSTANT: UNITY}, self._least_constant)]
         self.variables: dict[tuple[Node, Hashable], int] = {(ONE, None): CONSTANT}
-        self._claimed: list[Row] = []  # the denial of the goal, and then the facts
+        self._claimed: list[Row] = []  # the rows from which the search looks for cases
         # What keeps a variable from being too large (True) or too small (False).
         self._limits: dict[tuple[int, bool], Options] = {}
+
+    def _claim(self, constraint: Constraint) -> None:
+        self._claimed.append(constraint.row)
+        self.constraints.append(constraint)
 
     @abstractmethod
     def node_at(self, node: Node, place: Hashable) -> Row:
@@ -66,23 +70,6 @@ class System(ABC):
     def at(self, form: Form, place: Hashable) -> Row:
         return combine((weight, self.node_at(node, place)) for node, weight in form.items())
 
-    def require(self, row: Row, strict: bool = False) -> None:
-        if row or strict:
-            self.constraints.append(Constraint(row, UNITY if strict else ZERO))
-
-    def deny(self, goal: Fact, place: Hashable) -> None:
-        self.assume([Fact(times(-UNITY, goal.margin), not goal.strict)], [place])
-
-    def assume(self, facts: Iterable[Fact], places: Sequence[Hashable]) -> None:
-        for fact in facts:
-            for place in places[:1] if is_uniform(fact.margin) else places:
-                self._claimed.append(row := self.at(fact.margin, place))
-                self.require(row, fact.strict)
-
-    def between(self, value: Row, low: fmpq, high: fmpq) -> None:
-        self.require(combine([(UNITY, value), (-low, {CONSTANT: UNITY})]))
-        self.require(combine([(-UNITY, value), (high, {CONSTANT: UNITY})]))
-
     def limit(self, value: Row, above: bool, options: Options) -> None:
         """One of the options holds, and that bounds the variable `value` from above, or from below."""
         self._limits[next(iter(value)), above] = options
@@ -92,11 +79,6 @@ class System(ABC):
     @property
     def disjunctions(self) -> list[Options]:
         return list(self._limits.values())
-
-    def maximum(self, value: Row, candidates: list[Row], attained: bool = True) -> None:
-        self.limit(value, False, [[Constraint(difference(value, each)) for each in candidates]])
-        if attained:
-            self.limit(value, True, [[Constraint(difference(each, value))] for each in candidates])
 
     def decide(self, deadline: Deadline, more: Sequence[Constraint] = ()) -> Outcome:
         """Branch and bound, with `more` constraints for this once."""

@@ -9,24 +9,18 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from numbers import Integral, Number as Scalar
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lpmdp._base.linear import combine, times
+from lpmdp._base.linear import times
 from lpmdp.model import checked_discount
 from lpmdp.verify.language._discount import Discount, Number, Trial, as_weight
 from lpmdp.verify.language._nodes import Form, Named, Nodes, Rule
-from lpmdp.verify.language._numbers import (
-    UNITY,
-    ZERO,
-    Constant,
-    Fractions,
-    exact_number,
-    rounding_at,
-)
+from lpmdp.verify.language._numbers import ZERO, Constant, Fractions, exact_number, rounding_at
 from lpmdp.verify.language._terms import AnyPolicy, Term
 from lpmdp.verify.language._vocabulary import policy_backup
 from lpmdp.verify.reading._formula import TermReader, Undefined
@@ -108,16 +102,17 @@ class AnyReader(TermReader):
     def __init__(self, setting: AnySetting, unknowns: tuple[str, ...]) -> None:
         model, sign = StandIn(setting.given, setting.sense), 1 if setting.sense == "max" else -1
         super().__init__(setting.nodes, unknowns, model, sign, setting.rounding)
-        self._setting, self.model, self._policies = setting, model, list[Hashable]()
+        self._example = StandIn(float(setting.value), setting.sense), 1
+        self._policies = list[Hashable]()
         if isinstance(setting.given, float):
             self._scalars[setting.given] = Constant(setting.value)
 
     def _nonlinear(self, term: Term) -> Form:
-        if term.kind != "figure":
+        if term.kind != "extreme":
             return super()._nonlinear(term)
         if self._sign < 0 and term.data in _MIRRORED:
-            return times(-1, self._nodes.make("figure", data=_MIRRORED[term.data]))
-        return self._nodes.make("figure", data=term.data)
+            return times(-1, self._nodes.make("extreme", data=_MIRRORED[term.data]))
+        return self._nodes.make("extreme", data=term.data)
 
     def _average(self, term: Term) -> tuple[Callable[[Form], Form], Hashable]:
         if term.kind == "dot":
@@ -126,17 +121,7 @@ class AnyReader(TermReader):
             raise CannotPose(f"it speaks of state {term.data!r}")
         name = repr(term.data if isinstance(term.data, str | None) else int(term.data))
         where = Named("mean") if term.kind == "mean" else Named(name, is_state=True)
-
-        def averaged(form: Form) -> Form:
-            return combine(
-                (
-                    weight,
-                    {node: UNITY} if node.uniform else self._nodes.make("average", {node: UNITY}, data=where),
-                )
-                for node, weight in form.items()
-            )
-
-        return averaged, None
+        return partial(self._nodes.average, where), None
 
     def _scaling(self, term: Term) -> tuple[Callable[[Form], Form], Hashable]:
         if term.kind == "divided" and isinstance(term.data, Discount) and not term.data:
@@ -152,9 +137,6 @@ class AnyReader(TermReader):
         if not (isinstance(given, Scalar) or getattr(given, "ndim", None) == 0):
             raise CannotPose("it has a number for each state")
         return np.asarray(given)
-
-    def _example(self) -> tuple[Any, int]:
-        return StandIn(float(self._setting.value), self._setting.sense), 1
 
     def _order(self, order: Any) -> tuple[int, ...]:
         return NATURAL if order is None else tuple(np.ravel(order).tolist())

@@ -56,23 +56,27 @@ def _chain(setting: Setting, policy: Weights) -> Rows:
 
 def _apply(setting: Setting, node: Node, point: Assignment, *vectors: Vector) -> Vector:
     """A node that depends on the model, in floats."""
-    rows, vectors = setting.form.rows, tuple(with_end(setting.form, vector) for vector in vectors)
     if node.kind == "function":
         return call(setting, node.data, *vectors)
+    rows, vectors = setting.form.rows, tuple(with_end(setting.form, vector) for vector in vectors)
     if node.kind in GREEDY:
         q_values = rows.rewards + rows.discount * (rows.transitions @ vectors[-2])
-        chain = rows.following(least_by_state(np.abs(q_values - vectors[-1][rows.states]), rows.starts)[1])
+        choice = least_by_state(np.abs(q_values - vectors[-1][rows.states]), rows.starts)[1]
     elif isinstance(policy := node.data.policy, AnyPolicy):
-        chain = rows.following(point[policy])
+        choice = point[policy]
     elif node.kind == "value":
         return fixed_point(setting, node.data)
     elif policy is None:
         return call(setting, Call(node.data.operator), *vectors)
     else:
-        chain = _chain(setting, policy)
-    if node.kind in ("value", "greedy"):
-        return chain_value(chain)[: setting.n_states]
-    return (chain.rewards + chain.discount * (chain.transitions @ vectors[0]))[: setting.n_states]
+        return _backed_up(setting, _chain(setting, policy), vectors[0])
+    if node.is_policy_value:
+        return setting.policy_value(np.asarray(choice, np.int64).tobytes())[: setting.n_states]
+    return _backed_up(setting, rows.following(choice), vectors[0])
+
+
+def _backed_up(setting: Setting, chain: Rows, v: Vector) -> Vector:
+    return (chain.rewards + chain.discount * (chain.transitions @ v))[: setting.n_states]
 
 
 class Sized(NamedTuple):
@@ -99,19 +103,18 @@ class InFloats:
             value, size = value + factor * known.value, size + abs(factor) * known.size
         return Sized(value, size)
 
-    def room(self, given: list[Fact], clearly: bool = False) -> tuple[float, float]:
-        """The premises' least margin, and its noise. It is not negative where they hold to rounding.
+    def slack(self, given: list[Fact], clearly: bool = False) -> tuple[float, float]:
+        """The premises' least margin, and its rounding error. It is not negative if they hold to rounding.
 
         A strict premise, or any if `clearly`, must hold by more than floats can be wrong.
         """
         least = (np.inf, 0.0)
         for fact in given:
             value, size = self(fact.margin)
-            margin = (
-                value - self._setting.accuracy * size - _LEAST
-                if fact.strict or clearly
-                else value + 2 * EPS * size
-            )
+            if fact.strict or clearly:
+                margin = value - self._setting.accuracy * size - _LEAST
+            else:
+                margin = value + 2 * EPS * size
             least = min(least, (float(margin[i := margin.argmin()]), self._setting.noise * float(size[i])))
         return least
 
@@ -143,11 +146,10 @@ class InFloats:
         result = _apply(setting, node, self._point, *values)
         size = np.abs(result)
         if node.kind in ("backup", "greedy backup"):
-            ahead = rows.transitions @ with_end(
-                setting.form, sizes[0] + size if node.data.order else sizes[0]
-            )
+            read = sizes[0] + size if node.data.order else sizes[0]  # a sweep reads its own results too
+            ahead = rows.transitions @ with_end(setting.form, read)
             size += rows.discount * np.maximum.reduceat(ahead, rows.starts[:-1])[: len(size)]
-        elif node.kind == "value" and node.data.policy is None:
+        elif node.is_optimum:
             size += 4 * setting.optimum_error / setting.accuracy
         else:  # any state may depend on any other
             size += max(each.max() for each in [size, *sizes])
@@ -181,12 +183,12 @@ class InFractions:
         return total
 
     @property
-    def doubt(self) -> fmpq:
+    def rounding_error(self) -> fmpq:
         """A bound on what the rounding of very long fractions has lost so far."""
         return _TINY if self._setting.exact.roundings > self._roundings else ZERO
 
     def meets(self, given: list[Fact]) -> bool:
-        least = [(self(fact.margin).min() - self.doubt, fact.strict) for fact in given]
+        least = [(self(fact.margin).min() - self.rounding_error, fact.strict) for fact in given]
         return all(margin > 0 if strict else margin >= 0 for margin, strict in least)
 
     def _constant(self, number: Any) -> Fractions:
@@ -222,8 +224,8 @@ class InFractions:
         exact, n = self._setting.exact, self._setting.n_states
         if node.kind == "function":
             return exact.accelerate(node.data.operator, *arguments)
-        policy, is_value = node.data.policy, node.kind in ("value", "greedy")
-        if node.kind == "value" and policy is None:
+        policy, is_value = node.data.policy, node.is_policy_value
+        if node.is_optimum:
             return self._setting.exact_optimum
         if is_value and not self._setting.is_small:
             return None

@@ -9,13 +9,14 @@ import scipy.sparse as sp
 from flint import fmpq
 
 from lpmdp._base.arrays import Indices, Matrix, Vector
+from lpmdp._base.linear import combine, difference
 from lpmdp.model import ExactRow, ExactRows, StandardForm
 from lpmdp.operators import LinearExtension, Projective
 from lpmdp.solvers.engine import exact_value
-from lpmdp.verify.language._nodes import Rule, Weights, combine, difference
+from lpmdp.verify.language._nodes import Rule, Weights
 from lpmdp.verify.language._numbers import UNITY, ZERO, Fractions, exact_number, floats, fractions
 
-_DOUBT = 1e-10  # far above float64's error: rows that lose by more than this share need no exact value
+_ERROR = 1e-10  # far above that of float64: a row that loses by more than this share needs no exact value
 _MOST_COMPARED = 500  # rows, each with every other
 _LONGEST = 8192  # bits
 _GRID = 1 << 2048
@@ -83,9 +84,9 @@ class ExactModel:
         P = self._moves.toarray()
         rough = np.array([np.maximum(row - P, 0).sum(axis=1) for row in P])
         rough[rows.states[:, None] == rows.states] = -1
-        if rough.max() > 1 - _DOUBT:
+        if rough.max() > 1 - _ERROR:
             return self.discount
-        near = np.argwhere(np.triu(rough >= max(rough.max() - _DOUBT, 0))).tolist()
+        near = np.argwhere(np.triu(rough >= max(rough.max() - _ERROR, 0))).tolist()
         gaps = (difference(self.action(j).moves, self.action(k).moves).values() for j, k in near)
         return max((sum((x for x in gap if x > 0), ZERO) for gap in gaps), default=ZERO)
 
@@ -110,9 +111,8 @@ class ExactModel:
         source, size = v if rule.order is None else new, np.abs(rough).max()
         for i in rule.order or range(len(v)):
             actions = self._contenders(i, rough, size, rule.jacobi)
-            new[i] = self._shortened(
-                max((solved_for(i, a) if rule.jacobi else a).q_value(source) for a in actions)
-            )
+            best = max((solved_for(i, a) if rule.jacobi else a).q_value(source) for a in actions)
+            new[i] = self._shortened(best)
             if rule.order is not None:
                 rough[i] = float(new[i])
                 size = max(size, abs(rough[i]))
@@ -134,11 +134,11 @@ class ExactModel:
         if type(operator) is Projective and not (least and self.discount == 1):
             u = vectors[0]
             direction = (least and least / (1 - self.discount)) - u
-            reach = self._reach(u, direction)
+            reach = self._longest_step(u, direction)
             result = u + (1 if reach is None else min(reach, UNITY)) * direction
         elif type(operator) is LinearExtension:
             u, w = (self.backup(vectors[0]), vectors[0]) if operator.literal else (vectors[0], vectors[-1])
-            result = u + (self._reach(u, u - w) or 0) * (u - w)
+            result = u + (self._longest_step(u, u - w) or 0) * (u - w)
         else:
             return None
         result += exact_number(operator.beta) * (vectors[0] - result)
@@ -149,28 +149,29 @@ class ExactModel:
         rows, moves = self._rows, self._moves
         first, last = rows.starts[state : state + 2].tolist()
         divisor = 1 - jacobi * rows.discount * self.stay[first:last]
-        if last - first == 1 or divisor.min() <= 1e-5:
+        if last - first == 1 or divisor.min() <= 1e-5:  # a tiny divisor would magnify the error
             return self.actions(state)
         part = slice(moves.indptr[first], moves.indptr[last])
         ahead = np.add.reduceat(
             moves.data[part] * v[moves.indices[part]], moves.indptr[first:last] - part.start
         )
         gain = rows.rewards[first:last] + rows.discount * ahead - v[state]
-        doubt = _DOUBT * (size + np.abs(gain))
-        near = (gain + doubt) / divisor >= ((gain - doubt) / divisor).max()
+        error = _ERROR * (size + np.abs(gain))
+        near = (gain + error) / divisor >= ((gain - error) / divisor).max()
         return [self.action(first + k) for k in np.flatnonzero(near).tolist()]
 
-    def _reach(self, u: Fractions, direction: Fractions) -> fmpq | None:
+    def _longest_step(self, u: Fractions, direction: Fractions) -> fmpq | None:
         """The largest t at which ``u + t * direction`` is in V, or None if there is no limit."""
         rows, x, d = self._rows, floats(u), floats(direction)
         slack = x[rows.states] - rows.rewards - rows.discount * (self._moves @ x)
         rate = rows.discount * (self._moves @ d) - d[rows.states]
-        doubt, wobble = _DOUBT * (np.abs(x).max() + np.abs(slack)), _DOUBT * np.abs(d).max()
-        sure = rate > 2 * wobble
-        most = ((np.abs(slack) + doubt)[sure] / (rate[sure] - wobble)).min(initial=np.inf)
-        near = rate >= -wobble
+        # Floats, with these bounds on their errors, rule out the rows that cannot be the first to bind.
+        error, rate_error = _ERROR * (np.abs(x).max() + np.abs(slack)), _ERROR * np.abs(d).max()
+        sure = rate > 2 * rate_error
+        most = ((np.abs(slack) + error)[sure] / (rate[sure] - rate_error)).min(initial=np.inf)
+        near = rate >= -rate_error
         if np.isfinite(most):
-            near &= slack - doubt <= most * (rate + wobble)
+            near &= slack - error <= most * (rate + rate_error)
         steps = []
         for k in np.flatnonzero(near).tolist():
             i, action = rows.states[k], self.action(k)

@@ -11,6 +11,7 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
+from lpmdp._base.linear import combine, times
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import REGIONS
 from lpmdp.graph import checked_order
@@ -24,10 +25,8 @@ from lpmdp.verify.language._nodes import (
     Nodes,
     Rule,
     Weights,
-    combine,
     nodes_of,
     policies_of,
-    times,
 )
 from lpmdp.verify.language._numbers import UNITY, Constant, Fractions, exact_number, fractions, read_constant
 from lpmdp.verify.language._terms import BACKUPS, BY_PAIR, OVER_ACTIONS, AnyPolicy, Term, flatten
@@ -37,15 +36,16 @@ from lpmdp.verify.reading._setting import Setting
 # Under the key None, a term's form. Under the key of each computed constant, the part of that form which
 # is proportional to the constant: rounding the constant changes the term by that share of this part.
 Parts: TypeAlias = dict[Hashable, Form]
+NEEDS_DISCOUNTING = "λ < 1, for the value of a policy"
 _INVERSE = ("divided", "relative")  # the kinds of term that divide by their constant
 
 
 class Formula(NamedTuple):
     """All values of the `unknowns` that meet every fact in `given` are claimed to meet those in `then`.
 
-    `loosened` is `then` with room for the rounding of its computed constants, such as λ/(1-λ). `moved` says
-    that some constant was read as a nearby short fraction. `rounded` says so too, or that a computed constant
-    stands where it gets no room: in a premise, or inside an operator.
+    `loosened` is `then` with an allowance for the rounding of computed constants, such as λ/(1-λ). `moved`
+    says that some constant was read as a nearby short fraction. `rounded` says so too, or that a computed
+    constant is in a premise or inside an operator, where no such allowance can be made.
     """
 
     unknowns: tuple[str, ...]
@@ -91,17 +91,16 @@ def unknowns_of(first: Any, *others: Any) -> tuple[str, ...]:
 
 def reference_for(setting: Setting, nodes: list[Node]) -> str | None:
     """The method that gave v*, if these nodes speak of it."""
-    return setting.reference if any(x.kind == "value" and x.data.policy is None for x in nodes) else None
+    return setting.reference if any(node.is_optimum for node in nodes) else None
 
 
 def unmet_need(setting: Setting, nodes: list[Node]) -> str | None:
     """What the model lacks for these nodes to have values, if anything."""
     for node in nodes:
-        if node.kind == "value" and node.data.policy is None:
-            if not setting.solved:
-                return "a finite v*"
-        elif node.kind in ("value", "greedy") and setting.mdp.discount == 1:
-            return "λ < 1, for the value of a policy"
+        if node.is_optimum and not setting.solved:
+            return "a finite v*"
+        if node.is_policy_value and setting.mdp.discount == 1:
+            return NEEDS_DISCOUNTING
     return None
 
 
@@ -111,10 +110,12 @@ class TermReader(ABC):
     The claim's functions receive `model`, whose values are `sign` times those of the model that maximises.
     """
 
+    _example: tuple[Any, int]  # a model and its number of states, on which to try a lifted function
+
     def __init__(
         self, nodes: Nodes, unknowns: tuple[str, ...], model: Any, sign: int, rounding: float
     ) -> None:
-        self._nodes, self._unknowns, self._model, self._sign = nodes, unknowns, model, sign
+        self._nodes, self._unknowns, self.model, self._sign = nodes, unknowns, model, sign
         self._known: dict[int, tuple[Term, Parts]] = {}  # the term is kept so that its id is not reused
         self._rounding, self._scalars = rounding, dict[float, Constant]()
         self.moved = self.rounded = False
@@ -126,10 +127,6 @@ class TermReader(ABC):
     @abstractmethod
     def _aligned(self, given: Any) -> NDArray[Any]:
         """A constant as one number, or as one for each state in the model's order."""
-
-    @abstractmethod
-    def _example(self) -> tuple[Any, int]:
-        """A model and its number of states, on which to try a lifted function."""
 
     @abstractmethod
     def _order(self, order: Any) -> tuple[int, ...]:
@@ -145,7 +142,7 @@ class TermReader(ABC):
 
     def call(self, function: Callable[..., Any]) -> Any:
         """What a claim's function returns for the model and the unknowns."""
-        return function(self._model, *(Term("unknown", (), name) for name in self._unknowns))
+        return function(self.model, *(Term("unknown", (), name) for name in self._unknowns))
 
     def formula(self, given: Callable[..., Any] | None, then: Callable[..., Any]) -> Formula:
         premises, exact, loosened = self.premises(given), [], []
@@ -158,9 +155,8 @@ class TermReader(ABC):
         return Formula(self._unknowns, premises, exact, loosened, self.moved, self.moved or self.rounded)
 
     def premises(self, given: Callable[..., Any] | None) -> list[Fact]:
-        return [
-            Fact(self.form(each.margin), each.strict) for each in flatten(self.call(given) if given else [])
-        ]
+        inequalities = flatten(self.call(given) if given else [])
+        return [Fact(self.form(each.margin), each.strict) for each in inequalities]
 
     def form(self, term: Term) -> Form:
         parts = self._parts(term)
@@ -219,10 +215,9 @@ class TermReader(ABC):
                 raise InvalidArgument(BY_PAIR)
             case "function" if not isinstance(term.data, Accelerator | Backup):
                 if self._is_built_from_terms(term.data, len(arguments)):
-                    return self.form(term.data(self._model, *arguments))
-                return nodes.make(
-                    "function", *map(self.form, arguments), data=Call(term.data, self._sign < 0)
-                )
+                    return self.form(term.data(self.model, *arguments))
+                function = Call(term.data, own_signs=self._sign < 0)
+                return nodes.make("function", *map(self.form, arguments), data=function)
 
         # The others have the model's sign, and so have their arguments.
         forms = [times(self._sign, self.form(argument)) for argument in arguments]
@@ -249,7 +244,7 @@ class TermReader(ABC):
 
     def _is_built_from_terms(self, function: Callable[..., Any], arity: int) -> bool:
         """Such a function returns a term even for arrays. If it raises, the samples will report that."""
-        model, n_states = self._example()
+        model, n_states = self._example
         try:
             with np.errstate(all="ignore"):
                 return isinstance(function(model, *np.ones((arity, n_states))), Term)
@@ -284,7 +279,7 @@ class Reader(TermReader):
     def __init__(self, setting: Setting, unknowns: tuple[str, ...], mirror: bool = True) -> None:
         model, sign = (setting.model, 1) if mirror else (setting.mdp, int(setting.form.sign))
         super().__init__(setting.nodes, unknowns, model, sign, setting.rounding)
-        self._setting = setting
+        self._setting, self._example = setting, (model, model.n_states)
         self._scalars[model.discount] = Constant(setting.discount)
 
     def _average(self, term: Term) -> tuple[Callable[[Form], Form], Hashable]:
@@ -302,25 +297,21 @@ class Reader(TermReader):
         if not (type(given) in (list, tuple, np.ndarray) and self._setting.form.has_end):
             given = self._setting.form.align_states(given, name)  # which rounds fractions if it adds an entry
         numbers = np.asarray(given)
-        if numbers.ndim == 1 and len(numbers) not in (n, self._model.n_states):
+        if numbers.ndim == 1 and len(numbers) not in (n, self.model.n_states):
             raise InvalidArgument(f"{name} has {len(numbers)} entries, not one a state")
         return numbers[:n] if numbers.ndim == 1 else numbers
 
     def _position(self, state: Any) -> int:
         n = self._setting.n_states
-        position = int(state) if isinstance(state, Integral) else self._model.index(state)
+        position = int(state) if isinstance(state, Integral) else self.model.index(state)
         if not -n <= position < n:
             end = ", beside the added end state" * self._setting.form.has_end
             raise Undefined(f"a claim speaks of state {state}, and the model has only {n} states{end}")
         return position % n
 
-    def _example(self) -> tuple[Any, int]:
-        return self._model, self._model.n_states
-
     def _order(self, order: Any) -> tuple[int, ...]:
-        return tuple(
-            i for i in checked_order(order, self._model.n_states).tolist() if i < self._setting.n_states
-        )
+        whole = checked_order(order, self.model.n_states)
+        return tuple(whole[whole < self._setting.n_states].tolist())
 
     def _by_states(self, term: Term) -> Term:
         return by_states(term, self._setting.form, self._position)
@@ -332,14 +323,13 @@ class Reader(TermReader):
                 raise InvalidArgument(f"a vector and a policy are both called {policy.name}")
             return Rule(policy=policy)
         if probabilities is None:
-            chances = np.zeros(self._model.n_pairs)
+            chances = np.zeros(self.model.n_pairs)
             chances[form.policy_in(policy)] = 1
         else:
             chances = form.probabilities_in(probabilities)
         exact = fractions(chances)
-        return Rule(
-            policy=Weights(tuple(exact / np.add.reduceat(exact, form.rows.starts[:-1])[form.rows.states]))
-        )
+        totals = np.add.reduceat(exact, form.rows.starts[:-1])
+        return Rule(policy=Weights(tuple(exact / totals[form.rows.states])))
 
 
 class Undefined(InvalidArgument, ArithmeticError):

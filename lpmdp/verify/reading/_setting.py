@@ -1,16 +1,16 @@
 """What the checks on one model share: its mirror image, v*, its scales, and its exact numbers."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from lpmdp._base.arrays import Vector, as_count
 from lpmdp.errors import InvalidArgument, InvalidModel, NotConverged
-from lpmdp.model import MDP, standard_form
+from lpmdp.model import MDP, Rows, standard_form
 from lpmdp.solvers import reference_solution, solve
-from lpmdp.solvers.engine import Solution
+from lpmdp.solvers.engine import Solution, chain_value
 from lpmdp.solvers.exact import solve_exact
 from lpmdp.verify.language._nodes import Nodes
 from lpmdp.verify.language._numbers import Fractions, fractions, rounding_at
@@ -22,6 +22,7 @@ Assignment: TypeAlias = dict[Any, Any]
 # Up to this many states, pairs and entries in a chain, values are found in fractions within about a second.
 _SMALL = (150, 1000, 1000)
 _SMALL_UNDISCOUNTED = (1000, 5000, 10_000)  # here no contraction gives bounds in place of the exact values
+_KEPT_VALUES = 16  # of policies: points that are near each other have the same greedy one
 
 
 def vectors_of(point: Assignment) -> dict[str, Any]:
@@ -41,6 +42,10 @@ def best_effort(mdp: MDP, solver: Callable[[MDP], Solution] = solve) -> Solution
         return stopped.solution
 
 
+def _policy_value(rows: Rows, choice: bytes) -> Vector:
+    return chain_value(rows.following(np.frombuffer(choice, np.int64).copy()))
+
+
 class Setting:
     """Vectors here are those of `model`, which maximises. `form` maps them to the user's.
 
@@ -53,6 +58,7 @@ class Setting:
     discount : λ as an exact fraction.
     optimum, optimum_error : v* in floats, with 0 where it is not finite, and a bound on its error.
     reference : the method that found v*, which is "lp" unless the model is large. None if v* is not finite.
+    policy_value : the value in floats of a deterministic policy, given as the bytes of its rows in int64.
     scales : a typical size of the values in each state, and `unit`, the largest of those.
     horizon : 1 / (1 - λ), or 1 at discount 1.
     noise : the usual rounding error of one backup, as a share of its terms.
@@ -67,6 +73,7 @@ class Setting:
         self.discount, self.leaks = self.exact.discount, leaks(self.form)
         self.n_states = mdp.n_states - self.form.has_end
         self.remembered: dict[Hashable, Any] = {}
+        self.policy_value = lru_cache(_KEPT_VALUES)(partial(_policy_value, self.form.rows))
         self._solve()
 
         rows, discount = self.form.rows, mdp.discount

@@ -1,6 +1,6 @@
 """What a claim's functions receive as the model, when the claim is about every model.
 
-It has a discount and a sense. Of its rewards and transitions it tells only a few extreme figures, as terms.
+It has a discount and a sense. Of its rewards and transitions it tells only a few extremes, as terms.
 """
 
 from numbers import Real
@@ -14,7 +14,7 @@ from lpmdp.verify.language._terms import Inequality, Term
 from lpmdp.verify.language._vocabulary import maximum
 
 # The least and the greatest reward, the least transition probability, and the greatest one of staying put.
-R_MIN, R_MAX, P_MIN, P_STAY = (Term("figure", (), name) for name in ("r_min", "r_max", "p_min", "p_stay"))
+R_MIN, R_MAX, P_MIN, P_STAY = (Term("extreme", (), name) for name in ("r_min", "r_max", "p_min", "p_stay"))
 
 
 class CannotPose(InvalidArgument):

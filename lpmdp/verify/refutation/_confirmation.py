@@ -6,22 +6,16 @@ from itertools import islice
 import numpy as np
 from flint import fmpq
 
+from lpmdp._base.fractions import as_fraction
 from lpmdp.verify.language._nodes import Fact
-from lpmdp.verify.language._numbers import (
-    ZERO,
-    Fractions,
-    as_fraction,
-    exact_number,
-    floats,
-    fractions,
-)
+from lpmdp.verify.language._numbers import ZERO, Fractions, exact_number, floats, fractions
 from lpmdp.verify.reading._evaluation import InFloats, InFractions
 from lpmdp.verify.reading._exact import with_end
 from lpmdp.verify.reading._formula import Formula
 from lpmdp.verify.reading._setting import Assignment, Setting, mapped, vectors_of
 from lpmdp.verify.reports._witness import Witness
 
-_ATTEMPTS, FEW_PAIRS = 6, 500  # a larger model gets one attempt
+_ATTEMPTS, FEW_PAIRS = 6, 500  # rounded points that are tried in fractions; with more pairs only one is
 
 
 def witness_at(setting: Setting, point: Assignment, state: int | None, amount: float, reason: str) -> Witness:
@@ -54,7 +48,7 @@ def judge(setting: Setting, formula: Formula, point: Assignment) -> Witness | No
 
 
 def _failing_state(setting: Setting, formula: Formula, exactly: InFractions, conclusion: Fact) -> int | None:
-    margin = exactly(conclusion.margin) + exactly.doubt
+    margin = exactly(conclusion.margin) + exactly.rounding_error
     if conclusion.strict and not exactly.inexact:
         failing = margin <= ZERO
     elif share := setting.accuracy if exactly.inexact else 4 * setting.rounding * formula.rounded:
@@ -73,13 +67,13 @@ def confirm(setting: Setting, formula: Formula, near: Assignment) -> Witness | N
 def confirm_exact(setting: Setting, formula: Formula, point: Assignment) -> Witness | None:
     """A witness at a point in fractions, or close to it in rounder numbers, or None."""
     near = mapped(point, floats)
-    room, noise = (rough := InFloats(setting, near)).room(formula.given)
+    slack, noise = (rough := InFloats(setting, near)).slack(formula.given)
     # On a large model most such points are guesses, and floats discard them a thousand times as fast.
-    if setting.mdp.n_pairs > FEW_PAIRS and room < -noise - 2 * setting.accuracy * noise / setting.noise:
+    if setting.mdp.n_pairs > FEW_PAIRS and slack < -noise - 2 * setting.accuracy * noise / setting.noise:
         return None
     witness = judge(setting, formula, point)
     # If long fractions had to be rounded, a point on the premises' boundary fails. A rounder one may do.
-    rounder = _tidied(setting, formula, near) if room >= -noise or witness else ()
+    rounder = _in_few_digits(setting, formula, near) if slack >= -noise or witness else ()
     if rough.violation(formula.loosened) <= 0:
         return witness
     return next(filter(None, (judge(setting, formula, each) for each in rounder)), witness)
@@ -91,20 +85,20 @@ def is_optimum(setting: Setting, point: Assignment) -> bool:
 
 
 def _trials(setting: Setting, formula: Formula, near: Assignment) -> Iterator[Assignment]:
-    yield from _tidied(setting, formula, near)
+    yield from _in_few_digits(setting, formula, near)
     if not vectors_of(near):
         return
-    # Rounding may have left a point just outside, however it was tidied; and a tie needs the very boundary.
+    # Every rounded point may just miss the premises. And a strict conclusion may fail only if they are tight.
     if formula.given and (point := _on_boundary(setting, formula.given, near)):
         yield point
     if is_optimum(setting, near) and setting.exact_optimum is not None:
         yield mapped(near, lambda _: setting.exact_optimum)
 
 
-def _tidied(setting: Setting, formula: Formula, near: Assignment) -> Iterator[Assignment]:
+def _in_few_digits(setting: Setting, formula: Formula, near: Assignment) -> Iterator[Assignment]:
     """Points in few digits that look like witnesses.
 
-    One that meets the premises with room to spare comes first, since it remains a witness in floats.
+    One that meets the premises by a clear margin comes first, since it remains a witness in floats.
     """
 
     def promising(clearly: bool) -> Iterator[Assignment]:
@@ -112,7 +106,7 @@ def _tidied(setting: Setting, formula: Formula, near: Assignment) -> Iterator[As
             if is_optimum(setting, point) and not is_optimum(setting, near):
                 continue
             at = InFloats(setting, point)
-            if at.room(formula.given, clearly)[0] >= 0 and at.violation(formula.loosened) > 0:
+            if at.slack(formula.given, clearly)[0] >= 0 and at.violation(formula.loosened) > 0:
                 yield point
 
     few = setting.mdp.n_pairs <= FEW_PAIRS
@@ -122,7 +116,7 @@ def _tidied(setting: Setting, formula: Formula, near: Assignment) -> Iterator[As
 
 
 def rounded_points(near: Assignment) -> Iterator[Assignment]:
-    """The point with fewer digits, and with a vector nudged along the constant, which may lead inside."""
+    """The point with fewer digits. Also with a constant added to a vector, to meet the premises again."""
     vectors = vectors_of(near)
     size = max((np.abs(v).max() for v in vectors.values()), default=0.0)
     leading, seen = int(np.floor(np.log10(size or 1.0))), set()
@@ -142,20 +136,23 @@ def rounded_points(near: Assignment) -> Iterator[Assignment]:
 
 
 def _on_boundary(setting: Setting, given: list[Fact], near: Assignment) -> Assignment | None:
-    """Newton's method along the constant, which ends exactly since margins are piecewise linear."""
+    """Add to the first vector the constant that makes the premises tight.
+
+    Newton's method finds it exactly, since their margins are piecewise linear.
+    """
     name = next(iter(vectors_of(near)))
     size = exact_number(float(max(setting.unit, np.abs(near[name]).max())))
     step = size / (1 << 120)
 
-    def room(v: Fractions) -> fmpq:
+    def slack(v: Fractions) -> fmpq:
         exactly = InFractions(setting, near | {name: v})
         return min(exactly(fact.margin).min() for fact in given)
 
     v = fractions(near[name])
     for _ in range(3):
-        if (here := room(v)) == 0:
+        if (here := slack(v)) == 0:
             return near | {name: v}
-        slope = (room(v + step) - here) / step
+        slope = (slack(v + step) - here) / step
         if abs(here) >= abs(slope) * size / 1000:
             return None
         v = v - here / slope

@@ -34,10 +34,8 @@ def sample(
 
     Some lie up to ``10**far`` times as far out as the others.
     """
-    key, kept = (
-        (unknowns, count, far, *(fact.key for fact in given)),
-        setting.remembered.setdefault("samples", {}),
-    )
+    key = unknowns, count, far, *(fact.key for fact in given)
+    kept = setting.remembered.setdefault("samples", {})
     points = islice(_points(setting, unknowns, given, _DRAWS * count, far), count if unknowns else 1)
     if count * setting.n_states > _KEPT_NUMBERS:
         return points
@@ -69,19 +67,19 @@ def _points(
         return {each: _policy(setting, rng) for each in unknowns if isinstance(each, AnyPolicy)}
 
     for vector in _special_points(setting):
-        room, noise = InFloats(setting, point := dict.fromkeys(names, vector) | policies()).room(given)
-        if room >= -noise:
+        slack, noise = InFloats(setting, point := dict.fromkeys(names, vector) | policies()).slack(given)
+        if slack >= -noise:
             yield point
     for n in range(draws if unknowns else 0):
         first = _draw(setting, rng)
-        point = {name: first if not k else _beside(setting, first, rng) for k, name in enumerate(names)}
+        point = {name: first if not k else _draw_another(setting, first, rng) for k, name in enumerate(names)}
         if far and n % 7 == 6:
             stretch = 10 ** (far * rng.random() if n % 2 else far)
             point = {name: setting.optimum + stretch * (v - setting.optimum) for name, v in point.items()}
         point |= policies()
-        if settled := _settle(setting, given, point, inside=n % 2 * _size(setting, rng, 3)):
+        if settled := _shifted_to_meet(setting, given, point, inside=n % 2 * _size(setting, rng, 3)):
             yield settled
-        elif InFloats(setting, point).room(given)[0] >= 0:
+        elif InFloats(setting, point).slack(given)[0] >= 0:
             yield point
 
 
@@ -150,7 +148,7 @@ def _policy(setting: Setting, rng: np.random.Generator) -> Indices:
     return np.where(rng.random(len(best)) < rng.choice([0, 0.3, 1, 1]), other, best)
 
 
-def _beside(setting: Setting, first: Vector, rng: np.random.Generator) -> Vector:
+def _draw_another(setting: Setting, first: Vector, rng: np.random.Generator) -> Vector:
     """Another unknown: unrelated to the first, different from it in some states only, or by a constant."""
     match rng.integers(5):
         case 0:
@@ -159,25 +157,27 @@ def _beside(setting: Setting, first: Vector, rng: np.random.Generator) -> Vector
             return np.where(rng.random(len(first)) < 0.7 * (kind % 2), first, _draw(setting, rng))
 
 
-def _settle(setting: Setting, given: list[Fact], point: Assignment, inside: float) -> Assignment | None:
-    """Move one vector along the constant to where the premises begin to hold, and then on by `inside`."""
+def _shifted_to_meet(
+    setting: Setting, given: list[Fact], point: Assignment, inside: float
+) -> Assignment | None:
+    """Add a constant to one vector, so that the premises just hold, and then go further in by `inside`."""
     for name, vector in vectors_of(point).items() if given else ():
 
-        def room_at(shift: float, name: str = name, vector: Vector = vector) -> tuple[float, float]:
-            return InFloats(setting, point | {name: vector + shift}).room(given)
+        def slack_at(shift: float, name: str = name, vector: Vector = vector) -> tuple[float, float]:
+            return InFloats(setting, point | {name: vector + shift}).slack(given)
 
-        last, before = 0.0, room_at(0.0)[0]
-        shift, run = max(setting.unit, abs(before), np.abs(vector).max()) / 4, 0.0
+        last, before = 0.0, slack_at(0.0)[0]
+        shift, per_margin = max(setting.unit, abs(before), np.abs(vector).max()) / 4, 0.0
         for _ in range(12):  # the secant method, on a function that is piecewise linear
-            room, noise = room_at(shift)
-            if abs(room - before) <= noise:
+            slack, noise = slack_at(shift)
+            if abs(slack - before) <= noise:
                 break
-            slope = (room - before) / (shift - last)
-            last, before, run = shift, room, run or 1 / slope
-            if abs(room) <= noise or abs(shift := shift - room / slope) > _FARTHEST * setting.unit:
+            slope = (slack - before) / (shift - last)
+            last, before, per_margin = shift, slack, per_margin or 1 / slope
+            if abs(slack) <= noise or abs(shift := shift - slack / slope) > _FARTHEST * setting.unit:
                 break
-        if run and abs(room) <= 2 * noise:
-            for more in (np.sign(run) * inside, 4 * noise * run):
-                if room_at(shift + more)[0] >= 0:
+        if per_margin and abs(slack) <= 2 * noise:
+            for more in (np.sign(per_margin) * inside, 4 * noise * per_margin):
+                if slack_at(shift + more)[0] >= 0:
                     return point | {name: vector + (shift + more)}
     return None

@@ -65,9 +65,9 @@ def draw(rng: np.random.Generator, n: int, discount: float | Fraction, sense: st
 def simpler(model: SmallModel, discounts: Sequence[float | Fraction]) -> Iterator[SmallModel]:
     """Models with fewer states or actions, or smaller numbers, the greatest gains first."""
     weights, rewards, states = model.weights, model.rewards, model.states
-    for gone, heir in permutations(range(weights.shape[1]), 2):
+    for gone, into in permutations(range(weights.shape[1]), 2):
         merged = weights.copy()
-        merged[:, heir] += merged[:, gone]
+        merged[:, into] += merged[:, gone]
         fewer = replace(model, weights=np.delete(merged, gone, axis=1), states=states - (states > gone))
         yield fewer.keeping(states != gone)
     for k in np.flatnonzero(np.bincount(states)[states] > 1).tolist():
@@ -80,17 +80,15 @@ def simpler(model: SmallModel, discounts: Sequence[float | Fraction]) -> Iterato
         if _length(discount) < _length(model.discount):
             yield replace(model, discount=discount)
     for k, reward in enumerate(rewards.tolist()):
-        for smaller in dict.fromkeys(
-            [0, abs(reward) and 1, int(np.sign(reward)), int(reward / 10), int(reward / 2)]
-        ):
+        rounder = [0, abs(reward) and 1, int(np.sign(reward)), int(reward / 10), int(reward / 2)]
+        for smaller in dict.fromkeys(rounder):
             if (abs(smaller), smaller < 0) < (abs(reward), reward < 0):
                 yield replace(model, rewards=np.where(np.arange(len(rewards)) == k, smaller, rewards))
     for k, row in enumerate(weights // np.gcd.reduce(weights, axis=1, keepdims=True)):
         for plainer in [*np.eye(len(row), dtype=np.int64)[row > 0], np.sign(row), (row + 1) // 2]:
             if plainer.sum() < row.sum():
-                yield replace(
-                    model, weights=np.where(np.arange(len(weights))[:, None] == k, plainer, weights)
-                )
+                changed = np.arange(len(weights))[:, None] == k
+                yield replace(model, weights=np.where(changed, plainer, weights))
 
 
 def _length(discount: float | Fraction) -> tuple[int, Fraction]:

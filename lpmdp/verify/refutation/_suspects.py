@@ -19,8 +19,8 @@ _SUSPECTS = 3
 class Sampled(NamedTuple):
     """`points` are the first few of the `tried`. `unconfirmed` says that some failed in floats alone.
 
-    A tie seldom survives in fractions, and on a large model each try takes seconds. So such suspects are
-    `postponed` until the proof has failed.
+    A strict inequality that is an equality in floats is seldom one in fractions, and on a large model each
+    try takes seconds. So such points are `postponed` until the proof has failed.
     """
 
     tried: int
@@ -33,9 +33,8 @@ class Sampled(NamedTuple):
 def by_samples(setting: Setting, formula: Formula, count: int) -> Sampled:
     far = decades_beyond(setting, [fact.margin for fact in formula.given + formula.then])
     tried, points, suspects, at_optimum = 0, [], list[tuple[float, Assignment]](), []
-    for tried, point in enumerate(
-        sample(setting, formula.unknowns + formula.policies, formula.given, count, far), 1
-    ):
+    drawn = sample(setting, formula.unknowns + formula.policies, formula.given, count, far)
+    for tried, point in enumerate(drawn, 1):
         points += [point] * (tried <= KEPT_POINTS)
         if (violation := InFloats(setting, point).violation(formula.loosened)) <= 0:
             continue

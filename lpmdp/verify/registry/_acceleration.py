@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lpmdp._base.arrays import Vector
-from lpmdp.model import MDP, standard_form
+from lpmdp.model import MDP, backup_form
 from lpmdp.operators import LinearExtension, Projective, Standard
 from lpmdp.verify.language._terms import Inequality, Term
 from lpmdp.verify.language._vocabulary import lift, minimum, norm, v_star
@@ -67,7 +67,7 @@ def _translation(mdp: MDP, v: Term) -> list[Inequality]:
         return Standard()(moved, v + level) - level
 
     # A large penalty makes the shift large, and adding it and taking it off again loses digits.
-    rounding = 4 * standard_form(mdp).rows.noise(level)
+    rounding = 4 * backup_form(mdp).rows.noise(level)
     return [there_and_back(v) <= T(v) + rounding, there_and_back(v) >= T(v) - rounding]
 
 
@@ -76,7 +76,7 @@ def _top(mdp: MDP) -> Term:
 
 
 def _epsilon(mdp: MDP) -> float:
-    return 1e-3 * (float(np.abs(standard_form(mdp).rows.best_rewards).max()) or 1.0)
+    return 1e-3 * (float(np.abs(backup_form(mdp).rows.best_rewards).max()) or 1.0)
 
 
 def _threshold(mdp: MDP) -> float:

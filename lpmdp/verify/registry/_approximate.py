@@ -7,7 +7,7 @@ import numpy as np
 from lpmdp._base.arrays import Vector
 from lpmdp.alp import approximate, best_fit
 from lpmdp.errors import LpmdpWarning
-from lpmdp.model import MDP, standard_form
+from lpmdp.model import MDP, backup_form
 from lpmdp.verify.language._terms import Inequality, Term
 from lpmdp.verify.language._vocabulary import lift, v_star
 from lpmdp.verify.registry._notation import DISCOUNTED, STOCHASTIC, F, in_v, origin, shifted
@@ -51,7 +51,7 @@ def _bound(mdp: MDP, v: Term) -> list[Inequality]:
 def _projection(mdp: MDP, v: Term) -> list[Inequality]:
     # On the boundary of V a row can read 0 α >= 0, and rounding would then decide either program.
     inside = v + (np.abs(mdp.rewards).max() or 1.0) / (1 - mdp.discount)
-    rounding = 16 * standard_form(mdp).rows.noise(-origin(mdp)) / (1 - mdp.discount)
+    rounding = 16 * backup_form(mdp).rows.noise(-origin(mdp)) / (1 - mdp.discount)
     return [F(inside) <= _in_own_span(inside) + rounding, F(inside) >= _in_own_span(inside) - rounding]
 
 

@@ -24,7 +24,7 @@ _WORK, _LONGEST = 2000, 15  # pairs times iterations, and iterations
 _ATTEMPTS = 4
 
 
-class _Lead(NamedTuple):
+class _Suspect(NamedTuple):
     iterations: int
     threshold: float
     start: Vector
@@ -35,7 +35,7 @@ def later_stop(setting: Setting, points: list[Vector]) -> Witness | None:
     """The longest such run from near one of these points of V that exact fractions confirm."""
     exact, discount = setting.exact, setting.model.discount
     for n, rough, start, name in nlargest(
-        _ATTEMPTS, _leads(setting, points), key=lambda lead: lead.iterations
+        _ATTEMPTS, _suspects(setting, points), key=lambda each: each.iterations
     ):
         first, epsilon = fractions(start), float(f"{rough * 2 * discount / (1 - discount):.3g}")
         threshold = exact_number(epsilon) * (1 - exact.discount) / (2 * exact.discount)
@@ -48,7 +48,7 @@ def later_stop(setting: Setting, points: list[Vector]) -> Witness | None:
     return None
 
 
-def _leads(setting: Setting, points: list[Vector]) -> Iterator[_Lead]:
+def _suspects(setting: Setting, points: list[Vector]) -> Iterator[_Suspect]:
     places, backup = 3 - int(np.floor(np.log10(setting.unit))), partial(call, setting, Call(Standard()))
     steps = int(np.clip(_WORK // setting.mdp.n_pairs, 1, _LONGEST))
     for point in points:
@@ -61,7 +61,7 @@ def _leads(setting: Setting, points: list[Vector]) -> Iterator[_Lead]:
                 _changes(backup, partial(call, setting, Call(accelerator)), start, steps)
             )
             for n in np.flatnonzero(least > 1.03 * plain + 8 * setting.accuracy * setting.unit)[-1:]:
-                yield _Lead(n + 1, (plain[n] + least[n]) / 2, start, name)
+                yield _Suspect(n + 1, (plain[n] + least[n]) / 2, start, name)
 
 
 def _changes(backup: Callable[..., Any], accelerate: Callable[..., Any] | None, w: Any, steps: int) -> Any:

@@ -116,10 +116,6 @@ class Derived(Claim):
     reduction: str = ""
     most_samples: int | None = None
 
-    @property
-    def source(self) -> str:
-        return f"from {self.because} (the reduction is not machine-checked)"
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Searched(Claim):

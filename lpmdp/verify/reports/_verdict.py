@@ -11,12 +11,21 @@ from lpmdp._base.display import Table
 from lpmdp._base.results import Result
 from lpmdp.model import MDP
 from lpmdp.verify.reading._any_model import AnyModel
-from lpmdp.verify.reports._claim import Claim
+from lpmdp.verify.reports._claim import Claim, Derived
 from lpmdp.verify.reports._proof import Proof
 from lpmdp.verify.reports._witness import Witness
 
 Status: TypeAlias = Literal["proved", "not refuted", "refuted", "hypothesis not met", "undecided"]
 MIRRORED = "Mirrored: checked on this model's mirror image, with rewards -c. mirror=False turns that off."
+CONTRADICTORY = "it is proved that no vectors meet the premises"
+
+
+def how_proved(claim: Claim, extent: str, tolerance: float) -> str:
+    """The detail of a verdict "proved"."""
+    detail = f"{extent}, with constants to a relative {tolerance:.0e}" if tolerance else f"{extent}, exactly"
+    if isinstance(claim, Derived):
+        detail += f", from {claim.because} (the reduction is not machine-checked)"
+    return detail
 
 
 def optimum_note(reference: str | None) -> list[str]:

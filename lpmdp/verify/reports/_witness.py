@@ -187,9 +187,8 @@ class Witness(Result):
         return "\n".join([f"% {plain(self.reason)}", *formula, *notes])
 
     def _notes(self) -> list[str]:
-        return [_MIRRORED] * self.mirrored + [_END_STATE] * (
-            standard_form(self.mdp).has_end and bool(self.exact)
-        )
+        has_end = standard_form(self.mdp).has_end and bool(self.exact)
+        return [_MIRRORED] * self.mirrored + [_END_STATE] * has_end
 
     def _line(self) -> str:
         if self.mdp.n_states > 6:

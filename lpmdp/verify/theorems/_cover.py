@@ -13,7 +13,7 @@ from lpmdp.formulations import Deadline
 from lpmdp.verify.language._discount import Condition, Trial
 from lpmdp.verify.proof._prover import Attempt
 from lpmdp.verify.reading._any_model import AnyModel, AnySetting
-from lpmdp.verify.reading._formula import Formula, Undefined
+from lpmdp.verify.reading._formula import NEEDS_DISCOUNTING, Formula, Undefined
 from lpmdp.verify.reading._stand_in import CannotPose
 from lpmdp.verify.theorems._cells import Cell, cells_of, in_words
 from lpmdp.verify.theorems._checker import Proved, conditions_for
@@ -90,11 +90,8 @@ def cover(
             pieces.append(Piece(setting.conditions, needs=str(need)))
             continue
         except Exception as error:  # a user's function, which was written for real models
-            obstacle = (
-                str(error)
-                if isinstance(error, CannotPose)
-                else f"reading it for every model failed ({error})"
-            )
+            expected = isinstance(error, CannotPose)
+            obstacle = str(error) if expected else f"reading it for every model failed ({error})"
             return Cover(every, sense, pieces, Attempt(obstacle=obstacle), setting.value, error)
         prover = AnyProver(setting, formula, deadline, refute, smallest)
         if not (attempt := prover.run()).proved:
@@ -115,9 +112,8 @@ def _provable(setting: AnySetting, pose: Callable[[AnySetting], Formula]) -> For
         raise Excluded("a discount at which it does not divide by zero") from None
     if not formula.is_piecewise_linear:
         raise CannotPose("it is not piecewise linear")
-    values = [node for node in formula.nodes if node.kind in ("value", "greedy")]
-    if setting.discount == 1 and any(node.follows is not node for node in values):
-        raise Excluded("λ < 1, for the value of a policy")
+    if setting.discount == 1 and any(node.is_policy_value for node in formula.nodes):
+        raise Excluded(NEEDS_DISCOUNTING)
     return formula
 
 

@@ -12,7 +12,7 @@ may belong to a game and to no MDP, and so it refutes nothing.
 from typing import NamedTuple
 
 from lpmdp.verify.language._nodes import EQUATIONS, Fact, Node
-from lpmdp.verify.proof._generic import HERE, Generic, Place, Wish, wishes
+from lpmdp.verify.proof._generic import HERE, Generic, Place, Polarity, polarities
 from lpmdp.verify.reading._any_model import AnySetting
 
 _MOST_MOVES = 400
@@ -56,17 +56,17 @@ class Tree(Generic):
 
     def _next_places(self) -> list[Place]:
         # What must hold in every state makes its own demands at each new place.
-        everywhere: list[Wish] = [(fact.margin, True) for fact in self._guides]
-        wanted = wishes([(self.goal.margin, False), *everywhere])
+        everywhere: list[Polarity] = [(fact.margin, True) for fact in self._guides]
+        wanted = polarities([(self.goal.margin, False), *everywhere])
         everywhere += [(x.arguments[0], False) for x, large in wanted if x.kind == "greatest" and not large]
-        roots: dict[Place, list[Wish]] = {HERE: [(self.goal.margin, False)]}
+        roots: dict[Place, list[Polarity]] = {HERE: [(self.goal.margin, False)]}
         for node, large in wanted:
             if node.kind == "average" or (node.kind == "greatest" and large):
                 place = self.peaks.get(node) or self.averages[node.data]
                 roots.setdefault(place, []).append((node.arguments[0], large))
         pending = [(place, own, 0) for place, own in roots.items()]
         for place, own, level in pending:
-            here = [wish for wish in wishes(own + everywhere, through=["maximum"]) if self._follows(wish[0])]
+            here = [x for x in polarities(own + everywhere, through=["maximum"]) if self._follows(x[0])]
             # Any action bounds a maximising backup from below. All else needs the action that attains it.
             needed = {node.follows: node for node, large in here if large or node.follows is not node}
             self.is_cut |= level == self._depth and bool(needed)

@@ -18,8 +18,9 @@ from lpmdp.verify.theorems._tree import Tree
 
 _LONGEST = 32  # a node that takes more letters is given a name
 _NOTATION = "$x[s]$ is the entry of $x$ in a state, or an average of its entries; $max(x)$ is the largest."
+_UNCHECKED = "The claim follows by this argument, which is not machine-checked."
 _POLICY = "${}$ is any policy, such as one that attains a maximum over actions."
-_FIGURES = {
+_EXTREMES = {
     "r_min": "$r_min$ is the least reward.",
     "r_max": "$r_max$ is the greatest reward.",
     "p_stay": "$p_stay$ is the greatest probability that an action stays in its state.",
@@ -41,13 +42,11 @@ def written(statement: str, covers: list[Cover], reduction: str = "") -> Proof:
             scope = " or ".join(f"${each}$" for each in cover.discounts([piece]))
             writer.add(piece, scope + " and costs, with all signs reversed" * (cover.sense == "min"))
     names = [f"${name} = {text}$." for text, name in writer.names.items()]
-    names += [_FIGURES[node.data] for node in writer.texts if node.kind == "figure"]
+    names += [_EXTREMES[node.data] for node in writer.texts if node.kind == "extreme"]
     names += [
         _POLICY.format(x.data.policy.name) for x in writer.texts if x.kind in EQUATIONS and x.data.policy
     ]
-    rest = [f"The claim follows by this argument, which is not machine-checked. {reduction}"] * bool(
-        reduction
-    )
+    rest = [f"{_UNCHECKED} {reduction}"] * bool(reduction)
     notes = *writer.summaries, *rest, MAXIMISING, _NOTATION, *dict.fromkeys(names)
     return Proof(statement, tuple(writer.steps), notes)
 
@@ -122,11 +121,8 @@ class _Writer:
         if argument.attained is not None:
             action = f"At $s$, the action that attains ${self._node(argument.attained)}$ earns $r$"
             moves = "; ".join(_GROUPS[share] for share in shares)
-            yield (
-                f"{action}, with discounted probabilities {moves}."
-                if moves
-                else f"{action} and leads to $z$."
-            )
+            then = f", with discounted probabilities {moves}." if moves else " and leads to $z$."
+            yield action + then
 
     def _about(self, item: Any) -> str:
         if isinstance(item, Fact):
@@ -155,7 +151,7 @@ class _Writer:
 
     def _spelled(self, node: Node, arguments: list[str]) -> str:
         match node.kind:
-            case "unknown" | "action" | "figure":
+            case "unknown" | "action" | "extreme":
                 return str(node.data)
             case "average":
                 return f"{arguments[0]}[{node.data.name}]" if node.data.is_state else f"mean({arguments[0]})"

@@ -40,7 +40,7 @@ def _vector(form: Form, points: Points) -> Row:
     def of(node: Node) -> Row:
         if node.kind == "unknown":
             return V_START
-        if node.kind == "value" and node.data == Rule():
+        if node.is_optimum:
             return V_STAR
         if node.kind == "backup" and node.data == Rule():
             return points.backup(_vector(node.arguments[0], points))

@@ -134,12 +134,10 @@ def _other_numbers(discount: float) -> Iterator[tuple[Vector, Callable[[Vector],
     shapes: list[Callable[[Vector], Vector]] = [np.positive, np.round, np.abs, lambda x: -np.abs(x)]
     shapes += [lambda x: 1 + x / 1e6, lambda x: 0 * x - 1]
     trends, scales = [(0, 0), (2, 0), (-2, 0), (0, 4)], cycle([1.0, 1e-120, 1e120, 1e-6, 1e6])
-    for (shape, (drift, spread)), scale, n in zip(
-        product(shapes, trends), scales, cycle([7, 2, 3, 7, 1, 2, 9])
-    ):
-        powers = (drift * np.arange(_MOST_BACKUPS)).clip(-20, 20) + spread * random.uniform(
-            -1, 1, _MOST_BACKUPS
-        )
+    sizes = cycle([7, 2, 3, 7, 1, 2, 9])
+    for (shape, (drift, spread)), scale, n in zip(product(shapes, trends), scales, sizes, strict=False):
+        jumps = spread * random.uniform(-1, 1, _MOST_BACKUPS)
+        powers = (drift * np.arange(_MOST_BACKUPS)).clip(-20, 20) + jumps
         residuals = iter(scale * 10.0 ** powers[:, None] * shape(random.normal(size=(_MOST_BACKUPS, n))))
         yield scale * shape(random.normal(size=n)), lambda v, residuals=residuals: v + next(residuals)  # type: ignore[misc]
 
@@ -165,11 +163,7 @@ class _Watched(np.ndarray):
         raise _Branch
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        if context and context[0] in (
-            np.isfinite,
-            np.isnan,
-            np.isinf,
-        ):  # a check, with one answer on real models
+        if context and context[0] in (np.isfinite, np.isnan, np.isinf):  # these have one answer on any model
             return array.view(np.ndarray)
         return array.view(_Watched)
 

@@ -167,10 +167,8 @@ def worst_case(
     >>> round(found.upper, 6), found.exact
     (0.302516, True)
     """
-    for name, choice, choices in (
-        ("measure", measure, ("residual", "error")),
-        ("over", over, tuple(CLASSES)),
-    ):
+    measures = "residual", "error"
+    for name, choice, choices in (("measure", measure, measures), ("over", over, tuple(CLASSES))):
         if choice not in choices:
             raise InvalidArgument(f"{name} must be {' or '.join(map(repr, choices))}, not {choice!r}")
     for name, share in (("discount", discount), ("gap", gap)):
@@ -201,9 +199,8 @@ def worst_case(
 
     found, lower = _attain(traced, measure, cuts, gap, deadline)
     certificate = cuts.certificate()
-    if any(
-        k in weights for k in range(len(run.premises), len(cuts.run.premises)) for weights in certificate.sums
-    ):
+    limits = range(len(run.premises), len(cuts.run.premises))  # on v*, if the run was confined
+    if any(k in weights for k in limits for weights in certificate.sums):
         raise InvalidArgument(
             f"no bound was proved for {traced.name}: it, or given, has weights that do not sum to 1, so it "
             "depends on where v* lies; mend them, or add v == 0 to given"
