@@ -8,6 +8,7 @@ HiGHS object in its place, a whole solve of a network of 10,000 states takes 4.4
 import numpy as np
 
 from lpmdp._base.arrays import Indices, Matrix, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp._base.jit import kernel
 
 _GROUPS = 128
@@ -33,35 +34,17 @@ def minimize(
     duals = np.abs(cost) + 1e-11 * np.abs(cost).max() * (n + np.arange(n)) / n
     matrix, room = np.concatenate([inverse, -inverse]), np.full(2 * n, box)
     basis, z, held, fresh = np.arange(n), np.zeros(n), likely[:0], likely
-    slack, worst = np.empty(count), np.empty(len(edges) - 1, np.int64)
     for rounds in range(_MOST_ROUNDS):
         part, held = table[:, fresh], np.concatenate([held, fresh])
         matrix, room = np.concatenate([matrix, part[1:].T @ mixing.T]), np.concatenate([room, part[0]])
         pivots = _pivot(matrix, room, noise / 2, _PIVOTS_A_VARIABLE * n, basis, inverse, duals, z)
-        _price(table, x := z @ mixing, edges, slack, worst)
+        x = z @ mixing
+        slack = np.concatenate([[1.0], x]) @ table
+        worst = least_by_state(slack, edges)[1]  # of each group
         fresh = worst[slack[worst] < -noise]
         if not len(fresh) or pivots < 0 or (rounds and not pivots):
             break
     return x, slack, np.concatenate([held[basis[basis >= 2 * n] - 2 * n], worst])
-
-
-@kernel
-def _price(table: Matrix, x: Vector, edges: Indices, slack: Vector, worst: Indices) -> None:
-    """Fill in the slacks at x, and each group's least. A group stays in the cache while it is summed."""
-    for group in range(len(worst)):
-        first, last = edges[group], edges[group + 1]
-        part, row = slack[first:last], table[0, first:last]
-        for k in range(len(part)):
-            part[k] = row[k]
-        for j in range(len(x)):
-            row, factor = table[j + 1, first:last], x[j]
-            for k in range(len(part)):
-                part[k] += factor * row[k]
-        least, place = np.inf, 0
-        for k in range(len(part)):
-            if part[k] < least:
-                least, place = part[k], k
-        worst[group] = first + place
 
 
 @kernel
