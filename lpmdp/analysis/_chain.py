@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from lpmdp._base.arrays import Indices, Vector, read_only
 from lpmdp._base.display import Table, preview
 from lpmdp._base.results import Result
-from lpmdp.analysis._policy import Policy, initial_distribution, initial_weights
+from lpmdp.analysis._policy import FollowedPolicy
 from lpmdp.analysis._stationary import periods, stationary_by_class
 from lpmdp.errors import InvalidArgument
+from lpmdp.formulations import initial_distribution, initial_weights
 from lpmdp.graph import Graph, Mask
 from lpmdp.linalg import Equations
 from lpmdp.model import MDP, standard_form, state_set
@@ -50,7 +51,7 @@ class MarkovChain(Result):
     states: NDArray[Any]
     classes: Indices
     periods: Indices
-    _policy: Policy
+    _policy: FollowedPolicy
     _graph: Graph
 
     _derived = ("recurrent_classes", "transient")
@@ -274,7 +275,7 @@ def chain(
     >>> lpmdp.analysis.chain(machine, lpmdp.solve(machine).policy).stationary().round(6).tolist()
     [0.909091, 0.090909]
     """
-    followed = Policy(mdp, policy, probabilities, until, terminal, "chain")
+    followed = FollowedPolicy(mdp, policy, probabilities, until, terminal, "chain")
     graph, form = Graph.of_chain(followed.matrix(followed.moves)), followed.form
     classes = _recurrent_classes(graph)
     return MarkovChain(
@@ -326,5 +327,5 @@ def occupation(
     >>> lpmdp.analysis.occupation(swap, [0, 0], initial=[0.75, 0]).tolist()
     [1.0, 0.0, 0.5]
     """
-    followed = Policy(mdp, policy, probabilities, until, terminal, "occupation")
+    followed = FollowedPolicy(mdp, policy, probabilities, until, terminal, "occupation")
     return followed.form.pairs_out(followed.occupation(initial_weights(mdp, initial, "initial")))

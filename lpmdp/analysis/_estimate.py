@@ -15,11 +15,12 @@ from lpmdp._base.notices import notice
 from lpmdp._base.progress import Report, status
 from lpmdp._base.sampling import Sampler, checked_seed
 from lpmdp.analysis._estimates import Estimate, Estimates
-from lpmdp.analysis._policy import Policy, initial_distribution
+from lpmdp.analysis._policy import FollowedPolicy
 from lpmdp.analysis._runs import average_runs, discounted_runs
 from lpmdp.errors import InvalidArgument
+from lpmdp.formulations import initial_distribution
 from lpmdp.graph import Mask
-from lpmdp.model import MDP, Dynamics, HasOutcomes, Move, Rule, Structure, arrival, require, standard_form
+from lpmdp.model import MDP, Dynamics, HasOutcomes, Move, Rule, Structure, arrival, backup_form, require
 
 _STEPS = 10_000
 _ENOUGH = 1e-8  # the discount factor at which runs stop by default
@@ -165,7 +166,7 @@ def _starts(model: Any, dynamics: Any, start: Any, runs: int, rng: np.random.Gen
             raise InvalidArgument("this model's states are not listed, so estimate needs a start")
         return rng.choice(dynamics.states_in(start, "start"), runs)
     # A list is a weight for each state. One of another length is a state, written as for an implicit model.
-    weights = model.n_states, standard_form(model, dead_ends=True).n_given_states
+    weights = model.n_states, backup_form(model, dead_ends=True).n_given_states
     if isinstance(start, list | np.ndarray) and np.ndim(start) == 1 and len(start) not in weights:
         start = tuple(np.array(start).tolist())
     return rng.choice(model.n_states, (runs, 1), p=initial_distribution(model, start, "start"))
@@ -187,7 +188,9 @@ def _rule(model: Any, dynamics: Dynamics, name: Hashable, policy: Any, seed: np.
             f"policy {name!r} must be a function from an array of states to actions, "
             f"not a {type(policy).__name__}"
         )
-    chances = _named(name, lambda given: Policy(model, given, None, None, None, "estimate").mixing, policy)
+    chances = _named(
+        name, lambda given: FollowedPolicy(model, given, None, None, None, "estimate").mixing, policy
+    )
     sampler, rng = Sampler(chances), np.random.default_rng(seed)
     return lambda states: sampler.draw(states[:, 0], rng.random(len(states)))
 
@@ -208,7 +211,7 @@ def _ending(model: Any, criterion: str, until: Any, terminal: Any) -> tuple[Mask
         raise InvalidArgument("until and terminal are for the discounted criterion, on an ordinary MDP")
     targets, worth = arrival(model, until, terminal)
     assert targets is not None
-    form = standard_form(model, dead_ends=True)
+    form = backup_form(model, dead_ends=True)
     return targets, np.zeros(model.n_states) if worth is None else form.values_out(worth)
 
 

@@ -13,9 +13,10 @@ from lpmdp._base.display import Table, best, counted
 from lpmdp._base.results import Result
 from lpmdp.analysis._chain import chain
 from lpmdp.analysis._optimum import Optimum
-from lpmdp.analysis._policy import Policy, initial_distribution
+from lpmdp.analysis._policy import FollowedPolicy
 from lpmdp.analysis._reward_range import reward_moves
 from lpmdp.analysis._sensitivity import ALL_RANGES
+from lpmdp.formulations import initial_distribution
 from lpmdp.model import MDP, Captions, require_model
 from lpmdp.operators import least_by_state
 
@@ -197,7 +198,7 @@ def explain(
     part, rows, choice = optimum.part, optimum.rows, optimum.choice
     form, policy = part.form, part.form.policy_out(choice)
 
-    visits = Policy(mdp, policy, None, part.targets, None, "explain").visits(weights)
+    visits = FollowedPolicy(mdp, policy, None, part.targets, None, "explain").visits(weights)
     if np.isinf(visits).any():
         visits = chain(mdp, policy, until=part.targets).stationary(weights)
     elif form.has_end:

@@ -1,10 +1,9 @@
-"""A caller's policy and initial states, in the terms of the rows."""
+"""A caller's policy, in the terms of the rows."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,12 @@ from numpy.typing import NDArray
 from lpmdp._base.arrays import Matrix, Vector
 from lpmdp._base.results import Result
 from lpmdp.errors import InvalidArgument
-from lpmdp.formulations import nonnegative_weights
 from lpmdp.graph import Graph, Mask
 from lpmdp.linalg import Equations
-from lpmdp.model import MDP, StandardForm, arrival, standard_form, state_set
+from lpmdp.model import MDP, StandardForm, arrival, standard_form
 
 
-class Policy:
+class FollowedPolicy:
     """A stationary policy, which stops in the states of `until`.
 
     Attributes
@@ -46,7 +44,7 @@ class Policy:
         elif _are_probabilities(policy, form):
             probabilities = policy
         if _is_table(probabilities):
-            probabilities = _by_pair(mdp, np.asarray(probabilities))
+            probabilities = _by_pair(mdp, form.has_end, np.asarray(probabilities))
         if probabilities is None:
             self.chances = np.zeros(mdp.n_pairs)
             self.chances[form.policy_in(policy)] = 1
@@ -124,9 +122,9 @@ def _is_table(given: Any) -> bool:
     return isinstance(given, np.ndarray) and given.ndim == 2 and given.dtype.kind == "f"
 
 
-def _by_pair(mdp: MDP, table: NDArray[np.float64]) -> Vector:
+def _by_pair(mdp: MDP, has_end: bool, table: NDArray[np.float64]) -> Vector:
     """The entries ``table[state, action]`` of the model's pairs. An added end state may be left out."""
-    own = mdp.n_pairs - (len(table) < mdp.n_states and standard_form(mdp, dead_ends=True).has_end)
+    own = mdp.n_pairs - (len(table) < mdp.n_states and has_end)
     states, actions = mdp.states[:own], mdp.actions[:own]
     if actions.dtype.kind not in "iu" or actions.min() < 0:
         raise InvalidArgument(
@@ -136,42 +134,3 @@ def _by_pair(mdp: MDP, table: NDArray[np.float64]) -> Vector:
     if table.shape != (shape := (int(states.max()) + 1, int(actions.max()) + 1)):
         raise InvalidArgument(f"a table of probabilities must have shape {shape}, not {table.shape}")
     return np.append(table[states, actions], np.ones(mdp.n_pairs - own))
-
-
-def initial_weights(mdp: MDP, given: Any, name: str) -> Vector:
-    """A weight for each state. A state, a label, a mask, or None for all states, gives equal shares of 1."""
-    form = standard_form(mdp, dead_ends=True)
-    if given is None:
-        given = np.arange(mdp.n_states) < form.n_given_states
-    elif isinstance(given, Integral) or _is_name(given, form):
-        given = np.arange(mdp.n_states) == form.positions_in([given], name)[0]
-    elif isinstance(given, str) or _is_caption(given, form):
-        given = state_set(mdp, [given], name)
-    weights = nonnegative_weights(form.by_state(given, name, missing=0.0), mdp.n_states, name)
-    return weights / weights.sum() if getattr(given, "dtype", None) == np.bool_ else weights
-
-
-def _is_name(given: Any, form: StandardForm) -> bool:
-    """Strings are left out, since a label of the same name comes first."""
-    if form.names is None or isinstance(given, str) or not isinstance(given, Hashable):
-        return False
-    return given in form.positions
-
-
-def _is_caption(given: Any, form: StandardForm) -> bool:
-    """Whether this is a state as tables print it, such as a network's queue lengths."""
-    if not isinstance(given, tuple) or len(given) == form.rows.n_states:  # that many are weights
-        return False
-    return form.captions.position(given) is not None
-
-
-def initial_distribution(mdp: MDP, given: Any, name: str) -> Vector:
-    """`initial_weights`, divided by their sum."""
-    if isinstance(given, np.ndarray) and given.ndim == 0:
-        given = given.item()
-    if isinstance(given, float | np.floating) and not _is_name(given, standard_form(mdp, dead_ends=True)):
-        # As a weight it would make all states equally likely, where one state is surely meant.
-        raise InvalidArgument(f"{name} is {given}; give a position as an integer, or a weight for each state")
-    weights = initial_weights(mdp, given, name)
-    scaled = weights / weights.max()  # so that the sum cannot overflow
-    return scaled / scaled.sum()

@@ -18,10 +18,11 @@ from lpmdp._base.results import Result
 from lpmdp.analysis._discount_path import require_one_discount
 from lpmdp.analysis._discount_range import discount_range
 from lpmdp.analysis._optimum import Optimum
-from lpmdp.analysis._policy import Policy, initial_weights
+from lpmdp.analysis._policy import FollowedPolicy
 from lpmdp.analysis._reward_range import reward_moves
 from lpmdp.errors import InvalidArgument
-from lpmdp.model import MDP, require_model, standard_form
+from lpmdp.formulations import initial_weights
+from lpmdp.model import MDP, backup_form, require_model
 
 ALL_RANGES = 3000  # states up to which every reward's range is found without being asked for
 
@@ -201,7 +202,7 @@ def sensitivity(
     optimum = Optimum(mdp, until, terminal, "sensitivity")
     form = optimum.part.form
     policy, value = form.policy_out(optimum.choice), form.values_out(optimum.value + optimum.part.infinite)
-    followed = Policy(mdp, policy, None, optimum.part.targets, None, "sensitivity")
+    followed = FollowedPolicy(mdp, policy, None, optimum.part.targets, None, "sensitivity")
     with np.errstate(invalid="ignore"):  # the start may decide between +inf and -inf
         objective = float(_product(weights, value).sum())
     return Sensitivity(
@@ -220,7 +221,7 @@ def sensitivity(
 def _checked_pairs(mdp: MDP, pairs: Any) -> Indices | None:
     if pairs is None:
         return None
-    form = standard_form(mdp, dead_ends=True)
+    form = backup_form(mdp, dead_ends=True)
     if isinstance(pairs, Mapping) or hasattr(pairs, "columns"):  # a mask with labels
         return np.flatnonzero(form.by_pair(pairs, "pairs", missing=0.0))
     listed = list(pairs) if np.iterable(pairs) else [pairs]

@@ -13,10 +13,11 @@ from lpmdp._base.arrays import Indices, Vector, as_count, read_only
 from lpmdp._base.display import Table, counted, preview
 from lpmdp._base.results import Result
 from lpmdp._base.sampling import checked_seed
-from lpmdp.analysis._policy import Policy, initial_distribution
+from lpmdp.analysis._policy import FollowedPolicy
 from lpmdp.analysis._runs import standard_error
 from lpmdp.analysis._walk import walk
 from lpmdp.errors import InvalidArgument
+from lpmdp.formulations import initial_distribution
 from lpmdp.model import MDP, Captions
 
 _MOST_RECORDED = 10**9  # steps, of eight bytes each
@@ -55,7 +56,7 @@ class Simulation(Result):
     ended: NDArray[np.bool_]
     steps: int
     seed: int | None
-    _policy: Policy
+    _policy: FollowedPolicy
     _rows: Indices | None  # (runs, steps + 1): the row that is taken in each state of each run
     _weight_left: float  # the mean discount factor at which runs were cut off, with 0 for those that ended
 
@@ -199,7 +200,7 @@ def simulate(
     >>> bool(abs(runs.mean - solution.value[0]) < 4 * runs.standard_error)
     True
     """
-    followed = Policy(mdp, policy, probabilities, until, terminal, "simulate")
+    followed = FollowedPolicy(mdp, policy, probabilities, until, terminal, "simulate")
     steps, runs = as_count(steps, "steps", least=0), as_count(runs, "runs")
     if max(runs, record * runs * (steps + 1)) > _MOST_RECORDED or steps >= 2**62:
         remedy = "ask for fewer" + ", or pass record=False to keep only the returns" * bool(record)

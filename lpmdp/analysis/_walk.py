@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp._base.jit import expect_work, kernel
 from lpmdp._base.sampling import running_sums, search
-from lpmdp.analysis._policy import Policy
+from lpmdp.analysis._policy import FollowedPolicy
 from lpmdp.graph import Graph, Mask
 
 _BATCH = 1 << 24  # steps between two chances for Python to notice an interrupt
@@ -26,7 +26,9 @@ class Walks(NamedTuple):
     rows: Indices | None  # (runs, steps + 1): the row that is taken in each state of each run
 
 
-def walk(policy: Policy, states: Indices, steps: int, rng: np.random.Generator, record: bool) -> Walks:
+def walk(
+    policy: FollowedPolicy, states: Indices, steps: int, rng: np.random.Generator, record: bool
+) -> Walks:
     """One run from each of these states. The array is overwritten."""
     expect_work(len(states) * steps)
     tables, count = _tables(policy), len(states)
@@ -69,7 +71,7 @@ def _advance(rng: Any, tables: Any, runs: Any, first: int, last: int, until: int
             record[run, step : record.shape[1] if ended[state] else step + 1] = rows[starts[state]]
 
 
-def _tables(policy: Policy) -> tuple[Any, ...]:
+def _tables(policy: FollowedPolicy) -> tuple[Any, ...]:
     """What `_advance` needs of the rows that the policy may take. The last entry marks where a run ends."""
     rows, used = policy.form.rows, np.flatnonzero(policy.chances)
     graph = Graph(sp.csr_array(policy.moves[used]), rows.states[used])

@@ -72,7 +72,7 @@ def bellman_residual(mdp: MDP, count: int = 10, weights: ArrayLike | None = None
     >>> lpmdp.bases.bellman_residual(lpmdp.examples.single_queue(), 3).shape
     (100, 3)
     """
-    standard_form(mdp, "bellman_residual")
+    standard_form(mdp, "bellman_residual")  # which refuses any other model
     return _grown(mdp.n_states, count, lambda basis: Standard()(mdp, approximate(mdp, basis, weights).value))
 
 

@@ -22,11 +22,11 @@ from lpmdp.model import (
     HasBackup,
     HasOutcomes,
     HasRows,
+    backup_form,
     codes,
     in_column_order,
     in_state_order,
     require,
-    standard_form,
 )
 
 _MOST_ENTRIES = 500_000_000
@@ -63,7 +63,7 @@ def _features(features: MDP | ArrayLike, mdp: MDP | None, caller: str) -> Matrix
 
 def _with_end(basis: Matrix, *sources: Any) -> Matrix:
     """An end state is worth 0 whatever its features are, so it needs a column of its own."""
-    if any(isinstance(mdp, MDP) and standard_form(mdp, dead_ends=True).has_end for mdp in sources):
+    if any(isinstance(mdp, HasBackup) and backup_form(mdp, dead_ends=True).has_end for mdp in sources):
         return np.column_stack([basis, np.arange(len(basis)) == len(basis) - 1])
     return basis
 

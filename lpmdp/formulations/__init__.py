@@ -39,6 +39,8 @@ from lpmdp.formulations._solving import Minimisation as Minimisation
 from lpmdp.formulations._weights import (
     checked_weights as checked_weights,
     distribution as distribution,
+    initial_distribution as initial_distribution,
+    initial_weights as initial_weights,
     nonnegative_weights as nonnegative_weights,
 )
 

@@ -49,7 +49,6 @@ from lpmdp.model.factored._model import FactoredMDP
 from lpmdp.model.factored._structure import Structure as Structure
 from lpmdp.model.form._form import Form as Form, StandardForm as StandardForm
 from lpmdp.model.form._fractions import ExactRow as ExactRow, ExactRows as ExactRows
-from lpmdp.model.implicit._functions import ImplicitDynamics as ImplicitDynamics
 from lpmdp.model.implicit._model import ImplicitMDP
 from lpmdp.model.labels._captions import Captions as Captions
 from lpmdp.model.labels._labels import is_labelled as is_labelled

@@ -17,7 +17,7 @@ from lpmdp.alp.results._greedy import GreedyPolicies
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import Emphasis, Inequalities, Variant, checked_basis, listed_emphasis
 from lpmdp.graph import Graph
-from lpmdp.model import MDP, Posed, pose, standard_form
+from lpmdp.model import MDP, Posed, pose
 from lpmdp.solvers.finite_horizon import FiniteHorizon
 from lpmdp.solvers.total import qualitative_analysis
 
@@ -36,7 +36,7 @@ class Listed(Problem):
             self._posed = pose(
                 mdp, criterion.until, criterion.terminal, discounted=criterion.name != "average"
             )
-        self._form = form = standard_form(self._posed.mdp, dead_ends=True)
+        self._form = form = self._posed.form
         rows, n = form.rows, form.rows.n_states
         ends = form.has_end and criterion.name != "average"  # on average, the end is a state like any other
 

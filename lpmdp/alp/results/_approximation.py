@@ -16,7 +16,7 @@ from lpmdp.alp.results._common import LP, ApproximateResult
 from lpmdp.alp.results._greedy import GreedyPolicies
 from lpmdp.alp.results._lyapunov import Lyapunov, lyapunov_bound
 from lpmdp.errors import InvalidArgument
-from lpmdp.model import MDP, sign_of, standard_form
+from lpmdp.model import MDP, backup_form, sign_of
 from lpmdp.solvers import AverageSolution, FiniteHorizonSolution, Solution
 
 
@@ -158,7 +158,7 @@ class Approximation(ApproximateResult):
             if complete and self.criterion == "discounted" and spans(self._basis, np.ones(len(unknown))):
                 bound = 2 * distance / (1 - self.discount)
         if lyapunov is not None:
-            form, weights = standard_form(self._greedy.posed.mdp), self.weights[unknown]
+            form, weights = self._greedy.posed.form, self.weights[unknown]
             second = lyapunov_bound(lyapunov, form, unknown, self._basis, weights, optimum[unknown], complete)
         return Accuracy(
             approximation=self,
@@ -189,7 +189,7 @@ class Approximation(ApproximateResult):
             exact = self._criterion.optimum(self._mdp, progress)
         elif isinstance(exact, Result):
             exact = self._of_solution(exact)
-        form, infinite = standard_form(self._mdp, dead_ends=True), np.isinf(self._estimate)
+        form, infinite = backup_form(self._mdp, dead_ends=True), np.isinf(self._estimate)
         given = form.by_state(np.where(infinite, 0, form.by_state(exact, "exact", infinite=True)), "exact")
         return np.where(infinite, self._estimate, given)
 
@@ -208,7 +208,7 @@ class Approximation(ApproximateResult):
         return self._heading(f"for {counted(len(self.states), 'state')}")
 
     def _table(self) -> Table:
-        captions = standard_form(self._mdp, dead_ends=True).captions
+        captions = backup_form(self._mdp, dead_ends=True).captions
         value, policy = np.atleast_2d(self.value)[0], np.atleast_2d(self.policy)[0]
         rows = preview(
             len(value), lambda i: (captions.state(self.states[i]), value[i], captions.action(policy[i]))

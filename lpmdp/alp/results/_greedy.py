@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp.alp._criterion import CriterionSpec
-from lpmdp.model import MDP, Posed, standard_form
+from lpmdp.model import MDP, Posed
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class GreedyPolicies:
         return [self._optimum(self.tied, sense) for sense in ("min", "max")]
 
     def _optimum(self, others: NDArray[np.bool_], sense: str) -> Vector:
-        form = standard_form(self.posed.mdp, dead_ends=True)
+        form = self.posed.form
 
         def finite(numbers: Vector) -> Vector:  # no greedy policy meets -inf from a state of finite value
             return form.values_out(np.nan_to_num(numbers, neginf=0))

@@ -7,13 +7,13 @@ from lpmdp._base.notices import notice
 from lpmdp.errors import InvalidArgument
 from lpmdp.model.labels._labels import Axis, Entries, is_frame, is_pandas, objects
 from lpmdp.model.labels._masks import unmasked
-from lpmdp.model.listed._mdp import MDP, standard_form
+from lpmdp.model.listed._mdp import MDP, backup_form
 
 
 def in_state_order(table: Any, mdp: MDP | None, name: str, caller: str) -> Any:
     """A table with a row for each state, matched to the states of `mdp` if there is one."""
     if mdp is not None:
-        return standard_form(mdp, caller, dead_ends=True).state_axis.align(unmasked(table, name), name)
+        return backup_form(mdp, caller, dead_ends=True).state_axis.align(unmasked(table, name), name)
     if isinstance(table, Mapping):
         raise InvalidArgument(f"{name} is a mapping, so {caller} needs the model to match it to: pass mdp=")
     if not is_pandas(table):

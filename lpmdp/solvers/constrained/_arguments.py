@@ -1,6 +1,7 @@
 """A caller's costs, budgets and start, checked and matched by their labels."""
 
 from collections.abc import Hashable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy.sparse as sp
 
 from lpmdp._base.arrays import Matrix, Vector, as_floats, as_vector
 from lpmdp.errors import InvalidArgument
-from lpmdp.formulations import nonnegative_weights
+from lpmdp.formulations import initial_weights
 from lpmdp.model import MDP, SUM_TOLERANCE, StandardForm
 
 
@@ -87,9 +88,9 @@ def _in_order(budgets: Any, labels: list[Hashable], names: list[Any]) -> list[An
 def checked_initial(initial: Any, mdp: MDP, form: StandardForm) -> Vector:
     if initial is None:
         raise InvalidArgument("initial must be a state, or the probability of starting in each")
-    if isinstance(initial, Hashable) and (not isinstance(initial, tuple) or initial in form.positions):
-        initial = np.arange(mdp.n_states) == mdp.index(initial)
-    start = nonnegative_weights(form.by_state(initial, "initial", missing=0.0), mdp.n_states, "initial")
+    if isinstance(initial, Real) and initial in form.positions:  # here a number is first of all a name
+        initial = mdp.index(initial)
+    start = initial_weights(mdp, initial, "initial")
     if abs(start.sum() - 1) > SUM_TOLERANCE:
         raise InvalidArgument(f"initial must be probabilities, but they sum to {start.sum():g}")
     return start / start.sum()
