@@ -66,6 +66,13 @@ def as_positive(value: Any, name: str) -> float:
     return float(value)
 
 
+def as_nonnegative(value: Any, name: str, error: type[LpmdpError] = InvalidArgument) -> float:
+    """A finite number from zero up."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise error(f"{name} must be a number from 0 up, not {value!r}")
+    return float(value)
+
+
 def as_objects(items: Any) -> NDArray[Any]:
     """A one-dimensional array of names: integers where all are, else objects, with tuples kept whole."""
     if isinstance(items, np.ndarray) and items.ndim == 1 and items.dtype.kind in "iu":

@@ -172,8 +172,7 @@ class MarkovChain(Result):
         >>> lpmdp.analysis.chain(lpmdp.MDP([[1], [1]], [1, 2], [0, 0], 0.75), [1]).occupation(0).tolist()
         [0.0, 4.0]
         """
-        policy = self._policy
-        return policy.form.pairs_out(policy.occupation(initial_weights(policy.mdp, initial, "initial")))
+        return self._policy.occupation(initial_weights(self._policy.mdp, initial, "initial"))
 
     def variance(self) -> Vector:
         """The variance of the discounted return, or of the total at discount 1, from each state.
@@ -328,4 +327,4 @@ def occupation(
     [1.0, 0.0, 0.5]
     """
     followed = FollowedPolicy(mdp, policy, probabilities, until, terminal, "occupation")
-    return followed.form.pairs_out(followed.occupation(initial_weights(mdp, initial, "initial")))
+    return followed.occupation(initial_weights(mdp, initial, "initial"))

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lpmdp._base.arrays import EPS, Indices, Vector
-from lpmdp.errors import InvalidArgument, SolverError
+from lpmdp._base.arrays import EPS, Indices, Vector, as_nonnegative
+from lpmdp.errors import SolverError
 from lpmdp.graph import Mask
 from lpmdp.linalg import Equations, Slacks, without_rows
 from lpmdp.model import MDP
@@ -202,7 +201,6 @@ def optimal_actions(
     >>> lpmdp.analysis.optimal_actions(mdp).tolist()
     [True, True, False]
     """
-    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 <= float(tolerance) < np.inf:
-        raise InvalidArgument(f"tolerance must be a number from 0 up, not {tolerance!r}")
+    tolerance = as_nonnegative(tolerance, "tolerance")
     optimum = Optimum(mdp, until, terminal, "optimal_actions")
     return optimum.part.form.pairs_out(optimum.regret <= tolerance)

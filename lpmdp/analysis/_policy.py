@@ -98,8 +98,9 @@ class FollowedPolicy:
         return np.where(endless, np.inf, np.maximum(visits, 0))
 
     def occupation(self, weights: Vector) -> Vector:
-        """The expected discounted use of each row."""
-        return np.where(self.acting > 0, self.visits(weights)[self.form.rows.states], 0.0) * self.acting
+        """The expected discounted use of each pair, in the user's order."""
+        visits = np.where(self.acting > 0, self.visits(weights)[self.form.rows.states], 0.0)
+        return self.form.pairs_out(visits * self.acting)
 
 
 def _are_probabilities(policy: Any, form: StandardForm) -> bool:

@@ -210,7 +210,7 @@ def sensitivity(
         value=value,
         objective=objective,
         reduced_costs=form.pairs_out(form.values_out(-optimum.regret)),
-        reward_gradient=form.pairs_out(followed.occupation(weights)),
+        reward_gradient=followed.occupation(weights),
         pairs=np.arange(mdp.n_pairs) if asked is None else asked,
         _mdp=mdp,
         _optimum=optimum,

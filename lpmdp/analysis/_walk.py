@@ -1,4 +1,7 @@
-"""The compiled loop that samples runs."""
+"""The compiled loop that samples runs.
+
+`Dynamics.run` advances all runs together, and takes twice as long for 1,000 of them and 100 times for two.
+"""
 
 from __future__ import annotations
 

@@ -24,6 +24,7 @@ from lpmdp.model import (
     HasRows,
     backup_form,
     codes,
+    distinct_states,
     in_column_order,
     in_state_order,
     require,
@@ -169,8 +170,8 @@ def aggregation(groups: Any, *, mdp: MDP | None = None) -> Any:
         raise InvalidArgument("groups must have a name, or a row of numbers, for each state") from None
     if not len(keys):
         raise InvalidArgument("groups is empty; it must have an entry for each state")
-    _, first, member = np.unique(keys, return_index=True, return_inverse=True)
-    return selector(np.argsort(np.argsort(first))[member], len(first))
+    distinct, member = distinct_states(keys[:, None])
+    return selector(member, len(distinct))
 
 
 def _indicators(groups: Callable[[Indices], ArrayLike], samples: Indices) -> Callable[[Indices], Matrix]:

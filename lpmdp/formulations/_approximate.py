@@ -5,14 +5,13 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lpmdp._base.arrays import Indices, Matrix, Vector, as_count, as_floats
+from lpmdp._base.arrays import Indices, Matrix, Vector, as_count, as_floats, as_nonnegative
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations._inequalities import Inequalities, require_discounting
 from lpmdp.formulations._program import LinearProgram
@@ -74,9 +73,7 @@ def listed_emphasis(form: StandardForm, unknown: Indices, weights: Any, variant:
 
 def varied(plain: Inequalities, variant: Variant, emphasis: Emphasis) -> tuple[Inequalities, Inequalities]:
     """The inequalities that a variant imposes; and all that a bound needs, with no sample and no slack."""
-    budget, depth = variant.slack_budget, as_count(variant.depth, "depth")
-    if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 <= float(budget) < np.inf:
-        raise InvalidArgument(f"slack_budget must be a number from 0 up, not {budget!r}")
+    budget, depth = as_nonnegative(variant.slack_budget, "slack_budget"), as_count(variant.depth, "depth")
     if depth > 1 and budget:
         raise InvalidArgument("give a slack_budget or a depth above 1, not both")
     imposed = complete = plain.iterated(depth)
@@ -86,7 +83,7 @@ def varied(plain: Inequalities, variant: Variant, emphasis: Emphasis) -> tuple[I
     if budget:
         shares = next(each for each in reversed(emphasis) if each is not None)
         shares = np.tile(shares / complete.copies, complete.copies)
-        imposed = replace(imposed, budget=float(budget), slack_weights=shares)
+        imposed = replace(imposed, budget=budget, slack_weights=shares)
     return imposed, complete
 
 

@@ -28,7 +28,6 @@ _SHARES = 3.0 ** np.arange(-4, 1)  # of the way from the feasible point to the p
 _GROWTH, _MOST_BOXES = 10.0, 30
 # The gap between the two points' objectives, as a share of their terms: at which to stop, and to give up.
 _CLOSED, _OPEN = 1e-13, 1e-9
-_NO_SOURCE = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
 
 def optimum(cuts: FactoredCuts, report: Report) -> tuple[Vector, Master]:
@@ -107,7 +106,7 @@ class FactoredCuts:
 
 def _block(parts: list[tuple[Matrix, Vector]]) -> Block:
     matrix, rhs = map(np.concatenate, zip(*parts, strict=True))
-    return Block(sp.csr_array(matrix), rhs, _NO_SOURCE)
+    return Block(sp.csr_array(matrix), rhs)
 
 
 def _conditioned(basis: list[Factor]) -> Matrix:

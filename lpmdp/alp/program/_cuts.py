@@ -21,11 +21,10 @@ class Block(NamedTuple):
     matrix: sp.csr_array
     rhs: Vector
     # Each is a weighted sum of the problem's rows. For every term: the row here, the row there, its weight.
-    sources: tuple[Indices, Indices, Vector]
+    sources: tuple[Indices, Indices, Vector] = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
 
-_NO_SOURCES = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
-_NO_ROWS = Block(sp.csr_array((0, 0)), np.empty(0), _NO_SOURCES)
+_NO_ROWS = Block(sp.csr_array((0, 0)), np.empty(0))
 
 
 class Cuts:
@@ -125,7 +124,7 @@ class SmoothedCuts(Cuts):
     def first(self) -> Block:
         """The budget."""
         row = np.append(np.zeros(self.columns.shape[1]), -self._units)
-        return Block(sp.csr_array(row[None]), np.array([-self.problem.budget]), _NO_SOURCES)
+        return Block(sp.csr_array(row[None]), np.array([-self.problem.budget]))
 
     def nearly_violated(self, x: Vector) -> Block:
         return _NO_ROWS  # a single row is no constraint of the smoothed program

@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 
 from lpmdp._base.arrays import Matrix
 from lpmdp.model.builders._arrays import ActionArrays
-from lpmdp.model.builders._continuous import Pairs, Sojourn, by_pair, pairs_from_rates, pairs_from_sojourns
+from lpmdp.model.builders._continuous import ContinuousModel, Sojourn
 from lpmdp.model.builders._function import MAX_STATES, MAX_TRANSITIONS, Step, explore
 from lpmdp.model.builders._gymnasium import pairs_from_environment
 from lpmdp.model.builders._networkx import pairs_from_graph
 from lpmdp.model.checks import _validation as check
-from lpmdp.model.form._arguments import GivenRows, given_rows, varies
+from lpmdp.model.form._arguments import given_rows, varies
 from lpmdp.model.form._construction import built
 from lpmdp.model.form._form import StandardForm
-from lpmdp.model.rows._matrix import as_matrix
 
 if TYPE_CHECKING:
     import networkx
@@ -48,12 +47,6 @@ class Builders:
         """The constructor for builders that hand over a matrix of their own, which then needs no copy."""
         rows = given_rows(transitions, states, actions, state_names, owned)
         return cls._of(built(rows._replace(new=True), rewards, discount, sense, **options))
-
-    @classmethod
-    def _uniformised(cls, rows: GivenRows, pairs: Pairs, sense: str, options: dict[str, Any]) -> Self:
-        matrix, rewards, discount = pairs
-        rows = rows._replace(matrix=as_matrix(matrix)[0], new=True, exact={})
-        return cls._of(built(rows, rewards, discount, sense, **options))
 
     @classmethod
     def from_arrays(
@@ -219,14 +212,8 @@ class Builders:
         >>> lpmdp.solve(machine).value.round(6).tolist()
         [4.0, 0.0]
         """
-        rows, sense = _rows_of(rates, states, options), options.pop("sense", "max")
-        earned = (
-            by_pair(rows, reward_rates, "reward_rates", sense),
-            by_pair(rows, lump_rewards, "lump_rewards", sense),
-        )
-        return cls._uniformised(
-            rows, pairs_from_rates(rows, *earned, discount_rate, clock_rate), sense, options
-        )
+        model = ContinuousModel(rates, states, reward_rates, lump_rewards, discount_rate, clock_rate, options)
+        return cls._of(model.from_rates())
 
     @classmethod
     def from_semi_markov(
@@ -279,14 +266,10 @@ class Builders:
         >>> lpmdp.solve(rent).value.round(4).tolist()
         [10.5083]
         """
-        rows, sense = _rows_of(transitions, states, options), options.pop("sense", "max")
-        earned = (
-            by_pair(rows, reward_rates, "reward_rates", sense),
-            by_pair(rows, lump_rewards, "lump_rewards", sense),
+        model = ContinuousModel(
+            transitions, states, reward_rates, lump_rewards, discount_rate, clock_rate, options
         )
-        normalize = options.pop("normalize", False)
-        pairs = pairs_from_sojourns(rows, normalize, times, sojourn, *earned, discount_rate, clock_rate)
-        return cls._uniformised(rows, pairs, sense, options)
+        return cls._of(model.from_sojourns(times, sojourn))
 
     @classmethod
     def from_gymnasium(cls, env: Any, discount: float = 0.99) -> Self:
@@ -366,7 +349,3 @@ class Builders:
         ['b', 'c', None]
         """
         return cls._adopt(**pairs_from_graph(graph, discount, sense, substochastic), normalize=normalize)
-
-
-def _rows_of(matrix: Any, states: Any, options: dict[str, Any]) -> GivenRows:
-    return given_rows(matrix, states, options.pop("actions", None), options.pop("state_names", None))

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from lpmdp._base.arrays import Vector, as_count
 from lpmdp.errors import InvalidModel
-from lpmdp.model.form._exact import ExactInputs, as_fraction, exact_mean
+from lpmdp.model.form._exact import ExactInputs, exact_mean, meant_fraction
 
 Outcomes: TypeAlias = Iterable[tuple[float, Hashable, float]]
 Step: TypeAlias = Callable[[Any], Mapping[Any, Outcomes] | None]
@@ -212,7 +212,7 @@ def _keep_exact(
     chances: dict[int, Fraction] = {}
     for probability, target, _ in outcomes:
         if float(probability):
-            chances[position[target]] = chances.get(position[target], 0) + as_fraction(probability)
+            chances[position[target]] = chances.get(position[target], 0) + meant_fraction(probability)
     exact.transitions[row] = chances
     exact.rewards[row] = exact_mean([(p, reward) for p, _, reward in outcomes], not substochastic)
 

@@ -11,7 +11,7 @@ from lpmdp._base.distributions import exact_probabilities
 from lpmdp._base.notices import notice
 from lpmdp.errors import InvalidModel
 from lpmdp.model.builders._function import explore
-from lpmdp.model.builders._wrappers import Table, holder_and_wrappers, through_wrappers
+from lpmdp.model.builders._wrappers import Table, holder_and_wrappers, through_wrappers, with_outcomes
 from lpmdp.model.form._exact import ExactInputs, exact_mean, updated
 
 
@@ -36,13 +36,7 @@ def pairs_from_environment(env: Any) -> dict[str, Any]:
             ended.add(target := target if target in absorbing else end)
         return target
 
-    moves = {
-        state: {
-            action: [(p, next_state(target, terminated), r) for p, target, r, terminated in listed]
-            for action, listed in actions.items()
-        }
-        for state, actions in table.items()
-    }
+    moves = with_outcomes(table, lambda p, target, r, terminated: (p, next_state(target, terminated), r))
 
     def step(state: int) -> Mapping[Any, list[Any]]:
         return moves.get(state) or {0: [(1, state, 0)]}

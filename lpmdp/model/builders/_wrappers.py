@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from inspect import getattr_static
+from itertools import starmap
 from numbers import Integral, Number
 from typing import Any, TypeAlias
 
@@ -21,6 +22,14 @@ _NEUTRAL = {
     *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
 }
 _TRIALS = 100  # a wrapper is called at least this often, to see that it is not random and has no memory
+
+
+def with_outcomes(table: Table, changed: Callable[..., Any]) -> dict[Any, dict[Any, list[Any]]]:
+    """The table with ``changed(probability, next_state, reward, terminated)`` for each outcome, in order."""
+    return {
+        state: {action: list(starmap(changed, listed)) for action, listed in actions.items()}
+        for state, actions in table.items()
+    }
 
 
 def holder_and_wrappers(env: Any) -> tuple[Any, list[Any]]:
@@ -86,13 +95,7 @@ def _with_rewards(table: Table, wrapper: Any, holder: Any) -> Table:
     steps = [(action, listed) for actions in table.values() for action, listed in actions.items()]
     calls = [(r, target, action) for action, listed in steps for _, target, r, _ in listed]
     rewards = iter(_results(wrapper, "reward", holder, calls, float))
-    return {
-        state: {
-            action: [(p, target, next(rewards), ends) for p, target, _, ends in listed]
-            for action, listed in actions.items()
-        }
-        for state, actions in table.items()
-    }
+    return with_outcomes(table, lambda p, target, _, ends: (p, target, next(rewards), ends))
 
 
 def _with_actions(table: Table, wrapper: Any, holder: Any) -> Table:
@@ -129,13 +132,8 @@ def _renumbered(table: Table, seen: dict[Any, Any], observer: Any) -> tuple[Tabl
             "so the states keep the numbers that they have in the table P"
         )
         return table, {state: state for state in table}
-    return {
-        number[state]: {
-            action: [(p, number.get(target), r, ends) for p, target, r, ends in listed]
-            for action, listed in actions.items()
-        }
-        for state, actions in table.items()
-    }, number
+    table = with_outcomes(table, lambda p, target, r, ends: (p, number.get(target), r, ends))
+    return {number[state]: actions for state, actions in table.items()}, number
 
 
 def _key(item: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,9 @@ class BudgetPolicy:
         budget, exactly = np.array(stack.budget), np.array(stack.exactly)  # kernels take writable arrays
         sack = Knapsack(self.scores, priced, stack.usage, budget, exactly, stack.units, LEEWAY)
         rows, kept = search(states + stack.offsets, stack.rows.starts, sack)
-        found: dict[bytes, Indices] = {}
+        by_program = cache(lambda state: self._by_integer_program(np.array(state)))
         for n in np.flatnonzero(~kept):
-            if (key := states[n].tobytes()) not in found:
-                found[key] = self._by_integer_program(states[n])
-            rows[n] = found[key]
+            rows[n] = by_program(tuple(states[n]))
         return stack.actions_out(rows)
 
     def _by_integer_program(self, state: Indices) -> Indices:

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from lpmdp._base.arrays import EPS, Vector, as_count, as_floats, as_objects
+from lpmdp._base.arrays import EPS, Vector, as_count, as_floats
 from lpmdp._base.work import uncounted
 from lpmdp.errors import InvalidModel
-from lpmdp.model.checks._validation import checked_discount, sign_of
+from lpmdp.model.checks._validation import checked_discount, checked_state_names, sign_of
 from lpmdp.model.custom._spot_checks import SpotChecked, shown
 from lpmdp.model.form._form import Form
 from lpmdp.model.rows._bellman import Bellman, Greedy
@@ -68,13 +67,12 @@ class BellmanOperator:
         if not callable(self.backup):
             raise InvalidModel(f"BellmanOperator takes a function v -> Tv first, not {self.backup!r}")
         n_states, discount = as_count(self.n_states, "n_states"), checked_discount(self.discount)
-        names = None if self.state_names is None else _checked_names(self.state_names, n_states)
-        function: Callable[[Vector], Vector] = _Call(self.backup)
+        names = None if self.state_names is None else checked_state_names(self.state_names, n_states)
+        function: Callable[[Vector], Vector] = partial(_checked_call, self.backup)
         if self.check:
             function = SpotChecked(function, n_states, discount)
-        form = Form(
-            _OperatorRows(function, n_states, discount, sign_of(self.sense)), sign_of(self.sense), names=names
-        )
+        sign = sign_of(self.sense)
+        form = Form(_OperatorRows(function, n_states, discount, sign), sign, names=names)
         vars(self).update(n_states=n_states, discount=discount, state_names=form.state_names, _form=form)
 
     def _backup(self) -> Form:
@@ -86,28 +84,16 @@ class BellmanOperator:
         return f"BellmanOperator({name}, {size})"
 
 
-def _checked_names(given: Iterable[Hashable], count: int) -> NDArray[Any]:
-    names = as_objects(given)
-    if not len(names) == len(set(names.tolist())) == count:
-        raise InvalidModel(f"state_names must be {count:,} different names")
-    return names
-
-
-@dataclass(frozen=True)
-class _Call:
-    """The user's function, which may change its argument, or return one array again and again."""
-
-    backup: Callable[[Vector], ArrayLike]
-
-    def __call__(self, v: Vector) -> Vector:
-        with uncounted():  # the call is one pass, whatever it does with another model
-            result = as_floats(self.backup(v.copy()), "the result of the backup", InvalidModel)
-        if result.shape != v.shape:
-            raise InvalidModel(f"the backup must return shape {v.shape}, not {result.shape}")
-        if not np.isfinite(result).all() and np.abs(v).max() < 1e290:
-            state = int(np.isfinite(result).argmin())
-            raise InvalidModel(f"the backup returns {result[state]} in state {state}, at v = {shown(v)}")
-        return result
+def _checked_call(backup: Callable[[Vector], ArrayLike], v: Vector) -> Vector:
+    """The user's function may change its argument, or return one array again and again."""
+    with uncounted():  # the call is one pass, whatever it does with another model
+        result = as_floats(backup(v.copy()), "the result of the backup", InvalidModel)
+    if result.shape != v.shape:
+        raise InvalidModel(f"the backup must return shape {v.shape}, not {result.shape}")
+    if not np.isfinite(result).all() and np.abs(v).max() < 1e290:
+        state = int(np.isfinite(result).argmin())
+        raise InvalidModel(f"the backup returns {result[state]} in state {state}, at v = {shown(v)}")
+    return result
 
 
 class _OperatorRows(Bellman):

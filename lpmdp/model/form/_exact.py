@@ -56,7 +56,8 @@ def is_exact(number: Any) -> bool:
     return isinstance(number, Fraction) or (isinstance(number, Decimal) and number.is_finite())
 
 
-def as_fraction(number: Any) -> Fraction:
+def meant_fraction(number: Any) -> Fraction:
+    """An exact number as it is, and a float as the simplest fraction that rounds to it."""
     if isinstance(number, Integral):
         return Fraction(int(number))
     return Fraction(number) if is_exact(number) else simplest_fraction(float(number))
@@ -69,7 +70,9 @@ def exact_entries(vector: NDArray[Any]) -> dict[int, Fraction]:
         return {k: Fraction(int(vector[k])) for k in large.tolist()}
     if vector.dtype != object:
         return {}
-    return {k: as_fraction(number) for k, number in enumerate(vector.tolist()) if is_exact(number) and number}
+    return {
+        k: meant_fraction(number) for k, number in enumerate(vector.tolist()) if is_exact(number) and number
+    }
 
 
 def exact_rows(matrix: NDArray[Any]) -> dict[int, dict[int, Fraction]]:
@@ -78,6 +81,6 @@ def exact_rows(matrix: NDArray[Any]) -> dict[int, dict[int, Fraction]]:
 
 def exact_mean(outcomes: Iterable[tuple[Any, Any]], normalise: bool) -> Fraction:
     """The expected reward of (probability, reward) pairs, all of them finite."""
-    terms = [(as_fraction(chance), as_fraction(reward)) for chance, reward in outcomes if chance]
+    terms = [(meant_fraction(chance), meant_fraction(reward)) for chance, reward in outcomes if chance]
     total = sum((chance * reward for chance, reward in terms), Fraction(0))
     return total / (sum(chance for chance, _ in terms) or 1) if normalise else total

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from operator import attrgetter
 from typing import Any
 
 from numpy.typing import NDArray
@@ -12,54 +13,27 @@ from lpmdp.model.form._form import Form
 from lpmdp.model.listed._mdp import MDP
 
 
+def _as_in_mdp(name: str) -> Any:
+    return property(attrgetter(f"mdp.{name}"), doc=getattr(MDP, name).__doc__)
+
+
 class DerivedModel:
     """It has no `transitions`, so code that takes it for the MDP underneath fails, and cannot mislead."""
 
     mdp: MDP
     _form: Form
 
+    n_states: int = _as_in_mdp("n_states")
+    n_pairs: int = _as_in_mdp("n_pairs")
+    discount: float = _as_in_mdp("discount")
+    sense: str = _as_in_mdp("sense")
+    rewards: Vector = _as_in_mdp("rewards")
+    states: Indices = _as_in_mdp("states")
+    actions: NDArray[Any] = _as_in_mdp("actions")
+    state_names: NDArray[Any] = _as_in_mdp("state_names")
+
     def _backup(self) -> Form:
         return self._form
-
-    @property
-    def n_states(self) -> int:
-        """S, the number of states."""
-        return self.mdp.n_states
-
-    @property
-    def n_pairs(self) -> int:
-        """The number of state-action pairs."""
-        return self.mdp.n_pairs
-
-    @property
-    def discount(self) -> float:
-        """The discount λ."""
-        return self.mdp.discount
-
-    @property
-    def sense(self) -> str:
-        """Either "max", for rewards, or "min", for costs."""
-        return self.mdp.sense
-
-    @property
-    def rewards(self) -> Vector:
-        """(pairs,): the expected reward, or cost, of each pair."""
-        return self.mdp.rewards
-
-    @property
-    def states(self) -> Indices:
-        """(pairs,): the position of each pair's state."""
-        return self.mdp.states
-
-    @property
-    def actions(self) -> NDArray[Any]:
-        """(pairs,): the id or name of each pair's action."""
-        return self.mdp.actions
-
-    @property
-    def state_names(self) -> NDArray[Any]:
-        """(S,): each state's name."""
-        return self.mdp.state_names
 
     def index(self, state: Hashable) -> int:
         """The position of a state, by which values and policies are indexed.

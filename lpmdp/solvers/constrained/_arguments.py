@@ -1,7 +1,6 @@
 """A caller's costs, budgets and start, checked and matched by their labels."""
 
 from collections.abc import Hashable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -88,7 +87,7 @@ def _in_order(budgets: Any, labels: list[Hashable], names: list[Any]) -> list[An
 def checked_initial(initial: Any, mdp: MDP, form: StandardForm) -> Vector:
     if initial is None:
         raise InvalidArgument("initial must be a state, or the probability of starting in each")
-    if isinstance(initial, Real) and initial in form.positions:  # here a number is first of all a name
+    if isinstance(initial, Hashable) and initial in form.positions:  # a name goes before a position or label
         initial = mdp.index(initial)
     start = initial_weights(mdp, initial, "initial")
     if abs(start.sum() - 1) > SUM_TOLERANCE:
