@@ -22,7 +22,7 @@ from lpmdp.alp._solve import linear_program
 from lpmdp.alp._ties import tie_margin, tied
 from lpmdp.alp.results._common import choices_made
 from lpmdp.alp.sampled._lookahead import combined
-from lpmdp.alp.sampled._problem import Sampled
+from lpmdp.alp.sampled._problem import SampledProblem
 from lpmdp.errors import InvalidArgument, InvalidModel
 from lpmdp.formulations import Variant, distribution, require_discounting
 from lpmdp.model import SUM_TOLERANCE, Pairs, Step, checked_discount, checked_outcomes, choices, sign_of
@@ -193,7 +193,7 @@ def approximate_from_function(
         report(f"expanding {len(listed):,} samples")
         model = _Numbered(step, listed, sense)
         columns = Basis(lambda states: _evaluated(basis, [model.names[i] for i in states[:, 0]]), model.given)
-        problem = Sampled(
+        problem = SampledProblem(
             None, model, columns, model.given, shares, None, CriterionSpec("discounted", discount)
         )
         answer = linear_program(

@@ -14,7 +14,7 @@ from lpmdp._base.notices import notice
 from lpmdp._base.results import Result
 from lpmdp.errors import Infeasible, InvalidArgument
 from lpmdp.formulations import require_discounting
-from lpmdp.model import MDP, BudgetPolicy, CoupledMDP, Stack
+from lpmdp.model import MDP, BudgetPolicy, CoupledDynamics, CoupledMDP
 from lpmdp.solvers import solve, solve_constrained
 
 _MANY_STATES = 2000
@@ -175,7 +175,9 @@ def lagrangian_bound(model: CoupledMDP, start: ArrayLike, *, progress: bool = Fa
     )
 
 
-def _relaxed(mdp: MDP, stack: Stack, starts: Indices, progress: bool) -> tuple[float, Vector, Vector]:
+def _relaxed(
+    mdp: MDP, stack: CoupledDynamics, starts: Indices, progress: bool
+) -> tuple[float, Vector, Vector]:
     """The bound, the prices and the mean usage.
 
     To start in one part at random is to scale the sum over the parts, so this is an ordinary constrained MDP.
@@ -203,7 +205,7 @@ def _relaxed(mdp: MDP, stack: Stack, starts: Indices, progress: bool) -> tuple[f
     return found.bound * len(stack.forms), found.shadow_prices @ sides + 0.0, found.spent[:count] * scale
 
 
-def _notice_forced_excess(stack: Stack) -> None:
+def _notice_forced_excess(stack: CoupledDynamics) -> None:
     # Each part in the state where it must use most, and in that where it can use least.
     most = np.maximum.reduceat(stack.usage_range[0], stack.offsets).sum(axis=0)
     least = np.minimum.reduceat(stack.usage_range[1], stack.offsets).sum(axis=0)

@@ -12,10 +12,10 @@ from lpmdp._base.arrays import Vector, as_count
 from lpmdp._base.progress import Report
 from lpmdp.alp._basis import Basis
 from lpmdp.alp._criterion import CriterionSpec
-from lpmdp.alp.problems._listed import Listed
+from lpmdp.alp.problems._listed import ListedProblem
 from lpmdp.alp.problems._problem import Answer, Problem
 from lpmdp.alp.sampled._factors import FactorBasis, checked_marginals, drawn_states
-from lpmdp.alp.sampled._problem import Sampled
+from lpmdp.alp.sampled._problem import SampledProblem
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import Variant, distribution
 from lpmdp.model import MDP, HasOutcomes, ProductDynamics, as_states, require
@@ -49,7 +49,7 @@ def solved(
             raise InvalidArgument(
                 "resample is for a model that is not listed; a listed one can have every constraint"
             )
-        listed = Listed(model, basis, weights, variant, criterion)
+        listed = ListedProblem(model, basis, weights, variant, criterion)
         return listed.result(method(listed))
 
     criterion.check_for_unlisted()
@@ -86,10 +86,10 @@ def solved(
 
     def on_samples() -> Any:
         report(f"expanding {len(samples):,} samples")
-        problem = Sampled(model, dynamics, columns, samples, shares, slack, criterion)
+        problem = SampledProblem(model, dynamics, columns, samples, shares, slack, criterion)
         return problem.result(method(problem))
 
-    def pooled(earlier: Vector) -> Vector:  # every draw has the same weight in all
+    def pooled(earlier: Vector) -> Vector:  # each round of samples has the same total weight
         return np.append(earlier * len(earlier), np.ones(count)) / (len(earlier) + count)
 
     found = on_samples()

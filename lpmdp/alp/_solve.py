@@ -127,8 +127,8 @@ def linear_program(problem: Problem, variant: Variant, reference: bool, report: 
     imposed, complete = varied(problem.inequalities, variant, problem.emphasis)
     if problem.criterion.name == "average":
         imposed, complete = imposed.with_gain(), complete.with_gain()
-    shown = np.pad(~problem.lost.ravel(), (0, len(imposed.weights) - problem.lost.size))
-    found = solve_or_explain(imposed, problem.basis, report, reference, shown, problem.is_sampled)
+    reported = np.pad(~problem.lost.ravel(), (0, len(imposed.weights) - problem.lost.size))
+    found = solve_or_explain(imposed, problem.basis, report, reference, reported, problem.is_sampled)
     used = {
         "sampled": variant.samples is not None,
         "smoothed": imposed.budget > 0,

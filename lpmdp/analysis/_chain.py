@@ -201,12 +201,12 @@ class MarkovChain(Result):
         used = np.flatnonzero((policy.acting > 0) & finite[form.rows.states])
         steps = sp.coo_array(policy.moves[used])
         rows, owners = used[steps.row], form.rows.states[used[steps.row]]
-        surprise = form.rows.rewards[rows] + policy.discounts[rows] * v[steps.col] - v[owners]
-        if (largest := np.abs(surprise).max(initial=0)) > 1e140:
+        td_errors = form.rows.rewards[rows] + policy.discounts[rows] * v[steps.col] - v[owners]
+        if (largest := np.abs(td_errors).max(initial=0)) > 1e140:
             raise InvalidArgument(
                 f"returns differ by {largest:.0e}, too much to square; scale the rewards down"
             )
-        squares = np.bincount(owners, policy.acting[rows] * steps.data * surprise**2, len(v)).astype(float)
+        squares = np.bincount(owners, policy.acting[rows] * steps.data * td_errors**2, len(v)).astype(float)
 
         twice = form.rows.discount**2 if form.discounts is None else form.pairs_out(form.discounts**2)
         squared = standard_form(policy.mdp.replace(discount=twice), dead_ends=True).rows

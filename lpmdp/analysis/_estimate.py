@@ -20,11 +20,21 @@ from lpmdp.analysis._runs import average_runs, discounted_runs
 from lpmdp.errors import InvalidArgument
 from lpmdp.formulations import initial_distribution
 from lpmdp.graph import Mask
-from lpmdp.model import MDP, Dynamics, HasOutcomes, Move, Rule, Structure, arrival, backup_form, require
+from lpmdp.model import (
+    MDP,
+    Dynamics,
+    FactoredDynamics,
+    HasOutcomes,
+    Move,
+    Rule,
+    arrival,
+    backup_form,
+    require,
+)
 
 _STEPS = 10_000
-_ENOUGH = 1e-8  # the discount factor at which runs stop by default
-_ROUNDING = 1e-18  # and that beyond which more steps change no digit
+_LAST_WEIGHT = 1e-8  # the discount factor at which runs stop by default
+_LEAST_WEIGHT = 1e-18  # a step whose discount factor is less changes no digit
 
 
 def estimate(
@@ -156,7 +166,7 @@ def _lengths(criterion: str, discount: float, steps: int | None, warmup: int | N
         raise InvalidArgument("a discounted sum counts from the start; warmup is for criterion='average'")
     if discount == 1:
         return count, 0
-    most = math.ceil(math.log(_ENOUGH if steps is None else _ROUNDING, discount)) if discount else 1
+    most = math.ceil(math.log(_LAST_WEIGHT if steps is None else _LEAST_WEIGHT, discount)) if discount else 1
     return most if steps is None else min(count, most), 0
 
 
@@ -181,7 +191,7 @@ def _rule(model: Any, dynamics: Dynamics, name: Hashable, policy: Any, seed: np.
                 "its attribute policy, as a function of states alone, is that of the first period"
             )
         return partial(_named, name, dynamics.rule(function))
-    if isinstance(dynamics, Structure):
+    if isinstance(dynamics, FactoredDynamics):
         return _named(name, dynamics.listed_rule, function)
     if not isinstance(model, MDP):
         raise InvalidArgument(

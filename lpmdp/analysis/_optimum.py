@@ -21,7 +21,7 @@ from lpmdp.solvers.exact import FinitePart
 _ROUNDINGS = 2  # how often each of the model's numbers may have been rounded
 _PROBES = 6  # random perturbations of those numbers
 _MARGIN = 12  # the true effect of rounding is very rarely more than so many times the largest probe
-_LONG = 1e8  # steps: at discount 1 this stands for the horizon, in picking out the rows that might be tied
+_LONG = 1e8  # the horizon that is assumed at discount 1, only to pick out the rows that might be tied
 
 
 class Optimum:
@@ -81,7 +81,7 @@ class Optimum:
         size = size[self.rows.states] + moves @ size + np.abs(self.rewards)
         horizon = 1 / (1 - self.rows.discount) if self.rows.discount < 1 else _LONG
         tight = self.slack <= self._noise
-        # Values may cancel, so the noise, which follows the total of the rewards' sizes, counts too.
+        # A value may be small because large rewards cancel. `_noise` grows with those, so it counts too.
         near = np.flatnonzero(~tight & (self.slack <= 1e5 * horizon * (EPS * size + 1e8 * self._noise)))
         left = self.slack[near] - self._own_rounding(near)
         tight[near] = left <= 0

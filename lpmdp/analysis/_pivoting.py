@@ -19,7 +19,7 @@ from lpmdp._base.jit import kernel
 
 # The steps of elimination that one product of matrices applies to X together. At 1,000 states that gains 1.5.
 _PANEL = 48
-_DOUBT = 1e-11  # of the terms that an advantage is made of; a smaller one may be rounding
+_ROUNDING = 1e-11  # of the terms that an advantage is made of; a smaller one may be rounding
 
 
 class Path(NamedTuple):
@@ -69,13 +69,13 @@ def _panel(
     for step in range(len(pivots)):
         last, place, subsidy = len(acting) - 1 - step, 0, np.inf
         for j in range(last + 1):
-            if work[acting[j]] > _DOUBT and gain[acting[j]] / work[acting[j]] < subsidy:
+            if work[acting[j]] > _ROUNDING and gain[acting[j]] / work[acting[j]] < subsidy:
                 place, subsidy = j, gain[acting[j]] / work[acting[j]]
         offender, returns_at = -1, subsidy
         for i in range(len(gain)):
             if work[i] < 0 and not np.isnan(indices[i]) and gain[i] / work[i] < returns_at:
                 advantage = gain[i] - subsidy * work[i]
-                if subsidy == np.inf or advantage > _DOUBT * (sizes[i] + abs(subsidy)):
+                if subsidy == np.inf or advantage > _ROUNDING * (sizes[i] + abs(subsidy)):
                     offender, returns_at = i, gain[i] / work[i]
         if offender >= 0:
             return offender, returns_at

@@ -15,8 +15,8 @@ from lpmdp.model import Move
 # Rewards are kept as sums over blocks of steps, so memory does not grow with the steps.
 _BLOCKS, _WARMUP_BLOCKS = 32, 8
 _FALSE_ALARM = 2e-4  # the chance that one comparison calls a settled run unsettled
-_WEIGHT_LEFT = 1e-3  # rewards that weigh more than this may not be cut off unannounced
-_TAIL_SHARE = 0.5  # nor may those that come to more than this many standard errors
+_WEIGHT_LEFT = 1e-3  # there is a warning if the rewards that are cut off weigh more than this
+_TAIL_SHARE = 0.5  # or if they come to more than this many standard errors
 
 
 class Runs(NamedTuple):

@@ -32,10 +32,11 @@ from lpmdp.model.checks._validation import (
     codes as codes,
     sign_of as sign_of,
 )
+from lpmdp.model.coupled._dynamics import CoupledDynamics as CoupledDynamics
 from lpmdp.model.coupled._model import CoupledMDP
 from lpmdp.model.coupled._policy import BudgetPolicy as BudgetPolicy
-from lpmdp.model.coupled._stack import Stack as Stack
 from lpmdp.model.custom._operator import BellmanOperator
+from lpmdp.model.factored._dynamics import FactoredDynamics as FactoredDynamics
 from lpmdp.model.factored._factor import (
     Factor,
     Scope as Scope,
@@ -46,7 +47,6 @@ from lpmdp.model.factored._factor import (
     widened as widened,
 )
 from lpmdp.model.factored._model import FactoredMDP
-from lpmdp.model.factored._structure import Structure as Structure
 from lpmdp.model.form._form import Form as Form, StandardForm as StandardForm
 from lpmdp.model.form._fractions import ExactRow as ExactRow, ExactRows as ExactRows
 from lpmdp.model.implicit._model import ImplicitMDP

@@ -1,6 +1,6 @@
 """Row generation for a factored model's approximate LP. Elimination finds the violated rows.
 
-The optimum of a program with few rows leaps about, and the rows that it violates most matter little in the
+With few rows the optimum moves far from round to round, and most rows that it violates are slack in the
 end. Two known remedies are used. With the first, a box about 0 that grows until it binds no more, a ring of
 100 machines takes 6 rounds, and without it over 60. The second, the in-out method, seeks rows nearer the best
 feasible point so far. On a ring of 40 with two actions it takes 90 rounds, where 250 were not enough.
@@ -26,8 +26,8 @@ from lpmdp.model import Factor
 _ROUNDING = 8 * EPS
 _SHARES = 3.0 ** np.arange(-4, 1)  # of the way from the feasible point to the program's own
 _GROWTH, _MOST_BOXES = 10.0, 30
-# The gap between the two points' objectives, as a share of their terms: at which to stop, and to give up.
-_CLOSED, _OPEN = 1e-13, 1e-9
+# The gap between the two points' objectives, as a share of their terms.
+_WANTED_GAP, _ACCEPTED_GAP = 1e-13, 1e-9
 
 
 def optimum(cuts: FactoredCuts, report: Report) -> tuple[Vector, Master]:
@@ -72,13 +72,13 @@ class FactoredCuts:
             raised, states = self._raised(x + (1 - share) * (self._inside - x))
             self._inside = min(self._inside, raised, key=self.cost.dot)
             found.append(self._new_rows(states, np.arange(len(states)), x))
-            if self._near(self._inside, x, _CLOSED) or sum(len(rhs) for _, rhs in found) >= len(x) / 2:
+            if self._near(self._inside, x, _WANTED_GAP) or sum(len(rhs) for _, rhs in found) >= len(x) / 2:
                 break
         return _block(found)
 
     def feasible_optimum(self, x: Vector) -> Vector:
         """The vertex x is preferred, since actions that tie at the optimum tie there to the last digits."""
-        for point, gap in ((self._raised(x)[0], 10 * _CLOSED), (self._inside, _OPEN)):
+        for point, gap in ((self._raised(x)[0], 10 * _WANTED_GAP), (self._inside, _ACCEPTED_GAP)):
             if self._near(point, x, gap):
                 return point
         raise SolverError("HiGHS's answer violates a constraint by more than rounding explains")

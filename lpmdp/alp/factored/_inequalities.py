@@ -14,7 +14,7 @@ import numpy as np
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
 from lpmdp.alp._criterion import CriterionSpec
 from lpmdp.alp.factored._elimination import Elimination, require_narrow
-from lpmdp.model import Factor, Scope, Structure, Tables
+from lpmdp.model import Factor, FactoredDynamics, Scope, Tables
 
 # Up to this many entries, all actions share one order of elimination. A ring of 40 is then 15 times as fast.
 _NARROW = 2**12
@@ -26,7 +26,7 @@ class FactoredInequalities:
     On average, its coefficient is the gain, which stands on the left of each inequality alone.
     """
 
-    def __init__(self, model: Structure, basis: list[Factor], criterion: CriterionSpec) -> None:
+    def __init__(self, model: FactoredDynamics, basis: list[Factor], criterion: CriterionSpec) -> None:
         self.model, self.basis, self.terms = model, basis, Tables(len(model.sizes))
         self.average, self.discounts = criterion.name == "average", np.full(len(basis), criterion.discount)
         self.discounts[0] *= not self.average
@@ -129,7 +129,7 @@ class FactoredInequalities:
         return matrix, np.einsum("nt,nt->n", terms, self.rewards[actions])
 
 
-def _expectation(model: Structure, function: Factor, moves: tuple[int, ...], k: int) -> Factor:
+def _expectation(model: FactoredDynamics, function: Factor, moves: tuple[int, ...], k: int) -> Factor:
     """The function's expected value at the next state, where its variables take these moves."""
     axes, table = [~i for i in function.scope], function.table  # ~i is the next value of variable i
     for variable, number in zip(function.scope, moves, strict=True):

@@ -57,7 +57,7 @@ def approximate_factored(
     x, master = optimum(cuts := FactoredCuts(problem, means), report)
     coefficients = _raised(problem, cuts.back @ x)
 
-    # The policy takes the first of the actions that tie, which may fall short of the best by their doubts.
+    # The policy takes the first of the actions that tie, which may fall short of the best by rounding.
     sizes = abs(cuts.back) @ abs(x)
     size = np.asarray(problem.value_size(sizes))
     loss = loss_bound(problem, coefficients, 8 * float(tie_margin(size, problem.rounding * size)))

@@ -22,7 +22,7 @@ from lpmdp.solvers.finite_horizon import FiniteHorizon
 from lpmdp.solvers.total import qualitative_analysis
 
 
-class Listed(Problem):
+class ListedProblem(Problem):
     """Targets, an added end state and the states of infinite value are known, and stay out of the program."""
 
     def __init__(

@@ -28,7 +28,7 @@ def added_up(places: Indices, numbers: NDArray[Any], length: int) -> Vector:
 
 
 class Answer(NamedTuple):
-    """What a method found for a `Problem`, as for rewards."""
+    """What a method found for a `Problem`, in the sign of rewards."""
 
     method: str
     variant: str

@@ -15,7 +15,7 @@ from lpmdp.formulations import Inequalities
 
 _SPARSE_SHARE = 0.25
 _MOST_COLUMNS, _MOST_ENTRIES = 1000, 30_000_000  # beyond these a sparse basis is only scaled
-_HARMLESS = 1e6  # the condition number of a Gram matrix
+_MOST_CONDITION = 1e6  # of the Gram matrix of columns that are left as they are
 _SPREADING_STEPS = 32
 _LEAST_MEASURE = 1e-30
 _BLOCK = 2**16  # entries, which stay in the processor's cache
@@ -120,7 +120,7 @@ def _weighted(basis: Matrix, back: Matrix, measure: Vector) -> Iterator[Matrix]:
 
 def _well_conditioned(basis: Matrix, back: Matrix, measure: Vector) -> bool:
     spectrum = np.linalg.eigvalsh(dense(sum(part.T @ part for part in _weighted(basis, back, measure))))
-    return bool(spectrum[0] * _HARMLESS > spectrum[-1])
+    return bool(spectrum[0] * _MOST_CONDITION > spectrum[-1])
 
 
 def _triangle(basis: Matrix, back: Matrix, measure: Vector) -> Matrix:

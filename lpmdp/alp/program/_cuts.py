@@ -20,7 +20,8 @@ class Block(NamedTuple):
 
     matrix: sp.csr_array
     rhs: Vector
-    # Each is a weighted sum of the problem's rows. For every term: the row here, the row there, its weight.
+    # Each is a weighted sum of the problem's rows. A term is a row of the block, a row of the problem, and
+    # the weight of the second in the first.
     sources: tuple[Indices, Indices, Vector] = np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
 
 

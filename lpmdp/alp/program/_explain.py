@@ -12,11 +12,11 @@ from lpmdp.formulations import Inequalities
 
 
 def solve_or_explain(
-    problem: Inequalities, basis: Matrix, report: Report, reference: bool, shown: Vector, sampled: bool
+    problem: Inequalities, basis: Matrix, report: Report, reference: bool, reported: Vector, sampled: bool
 ) -> Combination:
     """As `optimum`. `sampled` says that the constraints of some states were left out."""
     try:
-        found = optimum(problem, basis, report, reference, shown)
+        found = optimum(problem, basis, report, reference, reported)
     except SolverError as cause:
         raise _explained(cause, problem, basis, sampled) from None
     if found.limit is not None:

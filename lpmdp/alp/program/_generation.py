@@ -15,11 +15,11 @@ from lpmdp.alp.program._cuts import Block, Cuts
 from lpmdp.errors import Infeasible, SolverError, Unbounded
 from lpmdp.formulations import Minimisation, Refinement
 
-_LOWERING = 1e3
-_DEEPEST = 1e280
+_LOWERING = 1e3  # the factor by which a floor that binds is lowered
+_LOWEST_FLOOR = 1e280
 _MOST_FLOORS = 100
 _SAME_VALUE = 1e-8  # of a state's own scale
-_NOTICEABLE = 1e-6  # a move that is small, and so soon found, but far more than that
+_TRIAL_MOVE = 1e-6  # enough to show a second optimum, and so near the first that few rows are needed
 _SAME_OBJECTIVE = 1e-12  # of its terms
 
 
@@ -84,13 +84,13 @@ class Master:
         return bool(len(rhs))
 
     def _add_floor(self, direction: Vector, depth: float, top: float = 0.0) -> None:
-        """It lies this far below the point at hand, and below `top`."""
+        """Keep ``direction @ x`` above its present value, or `top` if that is less, minus `depth`."""
         size, row = np.abs(direction).max() or 1.0, len(self.refinement.duals)
         self._floors[row] = (min(direction @ self.refinement.x, top) - depth) / size
         self.refinement.add_rows(direction[None] / size, self._floors[row], np.inf)
 
     def lower_floors(self) -> None:
-        if min(self._floors.values()) < -_DEEPEST:
+        if min(self._floors.values()) < -_LOWEST_FLOOR:
             raise SolverError("the optimum is beyond the range of float64")
         self._floors = {row: _LOWERING * height for row, height in self._floors.items()}
         self.refinement.set_lower(list(self._floors), list(self._floors.values()))
@@ -130,10 +130,12 @@ class Master:
         return self.refinement.x
 
 
-def generate(cuts: Cuts, report: Report, limit: float | None = None, shown: Vector | None = None) -> Solved:
+def generate(
+    cuts: Cuts, report: Report, limit: float | None = None, reported: Vector | None = None
+) -> Solved:
     """The optimum, with no variable beyond `limit` if that is given.
 
-    `Infeasible` and `Unbounded` are proved of the program itself, without the floors and the limit. `shown`
+    `Infeasible` and `Unbounded` are proved of the program itself, without the floors and the limit. `reported`
     marks the entries of v that the caller reports. If optima differ in them, the answer says so.
     """
     master = Master(cuts, limit)
@@ -144,27 +146,27 @@ def generate(cuts: Cuts, report: Report, limit: float | None = None, shown: Vect
         master.lower_floors()
         master.solve(report)
     found = master.solved()
-    if shown is None or limit is not None:
+    if reported is None or limit is not None:
         return found
     if not master.refinement.confine_to_optima():
         return found._replace(is_unique=True)
     try:
-        return _among_optima(master, found, shown, report)
+        return _among_optima(master, found, reported, report)
     except SolverError:
         return found
 
 
-def _among_optima(master: Master, found: Solved, shown: Vector, report: Report) -> Solved:
+def _among_optima(master: Master, found: Solved, reported: Vector, report: Report) -> Solved:
     """The optimum that is least under fixed weights, which depends on the span and not on the columns.
 
-    The weights are irregular, so that one optimum alone is least, and it is also the greatest only if there
-    is no other. A gain leaves the problem's own weights unused, so there they have their say in this choice.
+    The weights are random, so that one optimum alone is least, and it is also the greatest only if there is
+    no other. The average criterion's objective does not use the caller's weights, so they count here instead.
     """
     cuts, problem = master.cuts, master.cuts.problem
-    irregular = shown * np.random.default_rng(0).uniform(1, 2, len(shown))
+    irregular = reported * np.random.default_rng(0).uniform(1, 2, len(reported))
     scales = own_scales(problem, cuts.value(found.x)) + cuts.value_terms(found.x)
     # With a gain, a constant can be added to v. So v is measured from its mean under the duals.
-    level = np.bincount(problem.states, found.duals, len(shown)) * problem.has_gain
+    level = np.bincount(problem.states, found.duals, len(reported)) * problem.has_gain
 
     def lowest(weights: Vector, share: float, depth: float = 0.0) -> Vector:
         """It stops after a fall of this `share` of the values, and `depth` more."""
@@ -172,7 +174,7 @@ def _among_optima(master: Master, found: Solved, shown: Vector, report: Report) 
         return master.minimise(weights, share * float(np.abs(weights) @ scales) + depth, report)
 
     def differs(x: Vector) -> bool:
-        return bool((shown * np.abs(cuts.value(x - found.x)) > _SAME_VALUE * scales).any())
+        return bool((reported * np.abs(cuts.value(x - found.x)) > _SAME_VALUE * scales).any())
 
     # The rows held were found for the weighted states. These save rounds where the others now count too.
     master.add(cuts.nearly_violated(found.x))
@@ -181,11 +183,11 @@ def _among_optima(master: Master, found: Solved, shown: Vector, report: Report) 
     if master.on_floor:  # no optimum is least
         return found._replace(is_unique=False)
     untried = [-irregular, irregular] if problem.has_gain else [-irregular]
-    other = next(filter(differs, chain([least], (lowest(each, _NOTICEABLE) for each in untried))), None)
+    other = next(filter(differs, chain([least], (lowest(each, _TRIAL_MOVE) for each in untried))), None)
     if other is None:
         return found._replace(is_unique=True)
     if cuts.cost @ (other - found.x) > _SAME_OBJECTIVE * (np.abs(cuts.cost) @ (abs(other) + abs(found.x))):
-        return found  # a multiplier that was taken for rounding was none
+        return found  # the other point is not optimal, so a small multiplier was mistaken for rounding
     return found._replace(x=least, is_unique=False)
 
 

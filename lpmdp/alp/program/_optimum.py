@@ -42,18 +42,18 @@ def optimum(
     basis: Matrix,
     report: Report = silent,
     reference: bool = False,
-    shown: Vector | None = None,
+    reported: Vector | None = None,
 ) -> Combination:
-    """The `reference` solves the whole program at once. See `generate` for `shown`.
+    """The `reference` solves the whole program at once. See `generate` for `reported`.
 
     Where weights all but vanish, the true optimum may have values far beyond what float64 can set beside
-    the others. Then the last resort is the optimum among values of a sane size.
+    the others. Then the last resort is the optimum among values of a limited size.
     """
     basis, weights = compact(basis), problem.weights[: basis.shape[0]]
 
     def attempt(back: Matrix, limit: float | None, at_once: bool) -> Combination:
         cuts = (SmoothedCuts if problem.budget else Cuts)(problem, problem.columns(changed(basis, back)))
-        solved = _whole(cuts, shown) if at_once else generate(cuts, report, limit, shown)
+        solved = _whole(cuts, reported) if at_once else generate(cuts, report, limit, reported)
         if not cuts.satisfied(solved.x, noise := _REFERENCE_FEASIBLE if at_once else _FEASIBLE):
             raise SolverError("HiGHS's answer violates a constraint by more than rounding explains")
         value, terms = cuts.value(solved.x), cuts.value_terms(solved.x)
@@ -68,7 +68,8 @@ def optimum(
     changes, failures = changes_of_basis(basis, weights, lambda: spread(problem)), []
     attempts: list[tuple[Matrix, float | None, bool]] = [(changes[0], None, reference)]
     if not reference:
-        if problem.budget and len(problem.rewards) <= _FEW_ROWS:  # its rows do not mix tiny and large weights
+        # A cut of the smoothed program sums rows with very unequal weights, and the whole program does not.
+        if problem.budget and len(problem.rewards) <= _FEW_ROWS:
             attempts.append((changes[0], None, True))
         attempts += [(changes[-1], limit * problem.scale, False) for limit in _LIMITS]
     for back, limit, at_once in attempts:
@@ -97,13 +98,13 @@ def _differ_too_much(numbers: Vector) -> bool:
     return bool(len(sizes) and sizes.max() > _REFERENCE_RANGE * sizes.min())
 
 
-def _whole(cuts: Cuts, shown: Vector | None) -> Solved:
+def _whole(cuts: Cuts, reported: Vector | None) -> Solved:
     """The whole program at once. Only row generation can choose among several optima, so it does that."""
     x, duals = _point_and_duals(cuts.problem, cuts.columns)
     whole = Solved(x, duals, _REFERENCE_TOLERANCE, 1, len(duals))
-    if shown is not None:
+    if reported is not None:
         with suppress(SolverError):
-            other, cost = generate(cuts, silent, None, shown), cuts.cost[: len(x)]
+            other, cost = generate(cuts, silent, None, reported), cuts.cost[: len(x)]
             chosen = other.x[: len(x)]
             if abs(cost @ (chosen - x)) <= _REFERENCE_FEASIBLE * (np.abs(cost) @ np.abs(x)):
                 return whole._replace(x=chosen if other.is_unique is False else x, is_unique=other.is_unique)

@@ -18,7 +18,7 @@ class GreedyPolicies:
 
     posed: Posed
     criterion: CriterionSpec
-    terminal: Vector | None  # at a horizon, as for rewards
+    terminal: Vector | None  # at a horizon, in the sign of rewards
     choice: Indices  # (periods, states): the rows of the policy that is reported
     tied: NDArray[np.bool_]  # (periods, rows), in the states whose value is unknown
 

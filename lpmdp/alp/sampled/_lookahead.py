@@ -42,7 +42,7 @@ def combined(table: Matrix, coefficients: Vector, coefficient_terms: Vector) -> 
 
 @dataclass(frozen=True, eq=False)
 class Lookahead:
-    """All that a result needs to give values and actions, as for rewards.
+    """All that a result needs to give values and actions, in the sign of rewards.
 
     Of the `dynamics` this needs only `sense` and `pairs`.
     """

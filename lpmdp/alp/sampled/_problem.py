@@ -19,7 +19,7 @@ from lpmdp.model import Pairs, distinct_states, sign_of
 _MOST_BYTES = 2**32  # for the transitions and the successors of a sample
 
 
-class Sampled(Problem):
+class SampledProblem(Problem):
     """`weights` and `slack_weights` have an entry for each of the `samples`, which may repeat.
 
     Of the `dynamics` this needs only `sense` and `pairs`. The `model` is kept for the result.
@@ -55,7 +55,7 @@ class Sampled(Problem):
         terminal = self._sign * criterion.terminal_values(states) if criterion.horizon else None
         super().__init__(criterion, whole.among(self._unknown, self._known), len(rewards), terminal)
 
-        states = states[self._unknown]  # and let the others go, since the basis needs the memory
+        states = states[self._unknown]  # the whole array is freed, since the basis needs the memory
 
         def by_state(shares: Vector) -> Vector:
             return added_up(places, shares, n)[self._unknown]

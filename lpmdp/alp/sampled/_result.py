@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from lpmdp._base.arrays import Indices, Matrix, Vector, as_count
 from lpmdp._base.display import Table, counted, preview
 from lpmdp._base.results import Result
-from lpmdp.alp.problems._listed import Listed
+from lpmdp.alp.problems._listed import ListedProblem
 from lpmdp.alp.results._approximation import Accuracy
 from lpmdp.alp.results._common import LP, ApproximateResult
 from lpmdp.alp.sampled._lookahead import Lookahead
@@ -116,7 +116,7 @@ class ImplicitApproximation(ApproximateResult):
     def violations(self, states: ArrayLike, time: int = 0) -> Violations:
         """How often and how far ``value >= T value`` fails in these states; for costs, ``value <= T value``.
 
-        Draw them afresh, as the sample was drawn or by `visited`: in the sample itself the LP saw to it.
+        Draw them afresh, as the sample was drawn or by `visited`: the LP imposed it in the sample.
 
         Parameters
         ----------
@@ -223,7 +223,7 @@ class ImplicitApproximation(ApproximateResult):
         if criterion.terminal is not None:
             ends, terminal = np.ones(len(states), bool) if until is None else until, np.zeros(len(states))
             terminal[ends] = criterion.terminal_values(states[ends])
-        problem = Listed(
+        problem = ListedProblem(
             listed,
             self._columns(states, until),
             self._weights_of(listed, states),

@@ -27,7 +27,7 @@ ANY_SIZE = 2**62  # in effect no limit, for a table that is in memory already
 # If states grow, as histories do, they can fill memory before `max_states` is reached. So their total size
 # is limited too.
 _BYTES_A_STATE = 256
-_SAMPLE = 16
+_SAMPLE = 16  # beyond the first states, only one in so many is measured
 
 _EXACT = frozenset([Fraction, Decimal])
 _SHAPE = "{action: [(probability, next_state, reward), ...]}"

@@ -14,7 +14,7 @@ from lpmdp._base.arrays import Vector, as_floats, read_only
 from lpmdp._base.display import counted
 from lpmdp.errors import Infeasible, InvalidArgument, InvalidModel
 from lpmdp.model.builders._function import MAX_STATES, MAX_TRANSITIONS
-from lpmdp.model.coupled._stack import Stack
+from lpmdp.model.coupled._dynamics import CoupledDynamics
 from lpmdp.model.listed._mdp import MDP, adopt, standard_form
 
 
@@ -112,20 +112,20 @@ class CoupledMDP:
         >>> flat.n_states, flat.state_names[1], flat.actions[:4].tolist()
         (64, (0, 0, 1), [(0, 0, 0), (0, 0, 1), (0, 1, 0), (1, 0, 0)])
         """
-        listing = self._stack.listing(max_states, max_transitions)
+        listing = self._dynamics.listing(max_states, max_transitions)
         if np.isinf(listing["rewards"]).all():
             raise Infeasible("the budgets cannot be met: no state has an action that keeps them")
-        listing["actions"] = list(map(tuple, self._stack.actions_out(listing["actions"]).tolist()))
+        listing["actions"] = list(map(tuple, self._dynamics.actions_out(listing["actions"]).tolist()))
         return adopt(**listing)
 
     @cached_property
-    def _stack(self) -> Stack:
+    def _dynamics(self) -> CoupledDynamics:
         forms = [standard_form(part) for part in self.parts]
         usage = np.concatenate([form.pairs_in(table) for form, table in zip(forms, self.usage, strict=True)])
-        return Stack(forms, usage, self.budget, self.exactly)
+        return CoupledDynamics(forms, usage, self.budget, self.exactly)
 
-    def _outcomes(self) -> Stack:
-        return self._stack
+    def _outcomes(self) -> CoupledDynamics:
+        return self._dynamics
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CoupledMDP, (self.parts, self.usage, self.budget, self.exactly)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp.errors import SolverError
 from lpmdp.model._dynamics import name_state
-from lpmdp.model.coupled._stack import LEEWAY, Stack
+from lpmdp.model.coupled._dynamics import LEEWAY, CoupledDynamics
 
 _INFEASIBLE = 2  # a status of scipy's milp
 
@@ -26,7 +26,7 @@ class BudgetPolicy:
     only resource and none. If it fails to keep the budgets, an integer program takes over.
     """
 
-    stack: Stack
+    stack: CoupledDynamics
     scores: Vector  # of each row
     prices: Vector  # of the resources, in the units of the scores; they only guide the search
 

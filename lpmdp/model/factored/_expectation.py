@@ -23,7 +23,7 @@ from lpmdp._base.arrays import Indices, Matrix, Vector
 from lpmdp._base.flat import flatten
 from lpmdp._base.threads import in_parts
 from lpmdp.model.factored import _kernels
-from lpmdp.model.factored._structure import Structure
+from lpmdp.model.factored._dynamics import FactoredDynamics
 
 Axes: TypeAlias = tuple[int, ...]
 Sizes: TypeAlias = tuple[int, ...]
@@ -127,7 +127,7 @@ class _Node:
 class Expectation:
     """`largest` is known at once. The steps, which take memory in proportion, are planned on first use."""
 
-    def __init__(self, model: Structure) -> None:
+    def __init__(self, model: FactoredDynamics) -> None:
         self._model, self._sizes = model, model.sizes
         variables = range(len(model.sizes))
         self._parents = {tuple(model.move(a, i).scope for i in variables) for a in range(model.n_actions)}

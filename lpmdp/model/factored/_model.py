@@ -14,8 +14,8 @@ from lpmdp._base.display import counted
 from lpmdp.errors import InvalidArgument, InvalidModel
 from lpmdp.model.builders._function import MAX_STATES
 from lpmdp.model.checks._validation import checked_discount
+from lpmdp.model.factored._dynamics import FactoredDynamics
 from lpmdp.model.factored._factor import Factor
-from lpmdp.model.factored._structure import Structure
 from lpmdp.model.form._form import Form
 from lpmdp.model.labels._captions import Captions
 from lpmdp.model.listed._mdp import MDP, adopt
@@ -77,7 +77,7 @@ class FactoredMDP:
     n_states: int
     n_actions: int
     n_pairs: int
-    _structure: Structure
+    _dynamics: FactoredDynamics
 
     _way_to_mdp = "model.flatten() lists it, if it is small"
 
@@ -106,17 +106,17 @@ class FactoredMDP:
                     f"action {action} has transitions for {counted(len(own), 'variable')}, but sizes "
                     f"has {len(shape)}"
                 )
-        structure = Structure(shape, moves, terms, checked_discount(discount), sense)
+        dynamics = FactoredDynamics(shape, moves, terms, checked_discount(discount), sense)
         vars(self).update(
             sizes=shape,
             transitions=moves,
             rewards=terms,
-            discount=structure.discount,
+            discount=dynamics.discount,
             sense=sense,
-            n_states=structure.n_states,
+            n_states=dynamics.n_states,
             n_actions=len(moves),
-            n_pairs=structure.n_states * len(moves),
-            _structure=structure,
+            n_pairs=dynamics.n_states * len(moves),
+            _dynamics=dynamics,
         )
 
     def flatten(self, max_states: int = MAX_STATES, max_transitions: int = 200_000_000) -> MDP:
@@ -139,12 +139,12 @@ class FactoredMDP:
         >>> flat.n_states, flat.n_pairs, flat.state_names[1]
         (8, 32, (0, 0, 1))
         """
-        listing = self._structure.listing(max_states, max_transitions)
+        listing = self._dynamics.listing(max_states, max_transitions)
         del listing["actions"]  # they count from 0, which is the default and takes no memory
         return adopt(**listing)
 
-    def _outcomes(self) -> Structure:
-        return self._structure
+    def _outcomes(self) -> FactoredDynamics:
+        return self._dynamics
 
     def _backup(self) -> Form:
         return self._form
@@ -153,7 +153,7 @@ class FactoredMDP:
     def _form(self) -> Form:
         from lpmdp.model.factored._rows import FactoredRows
 
-        return Form(FactoredRows(self._structure), self._structure.sign, captions=Captions(grid=self.sizes))
+        return Form(FactoredRows(self._dynamics), self._dynamics.sign, captions=Captions(grid=self.sizes))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FactoredMDP, (self.sizes, self.transitions, self.rewards, self.discount, self.sense)
@@ -161,7 +161,7 @@ class FactoredMDP:
     def __repr__(self) -> str:
         sizes = (
             counted(len(self.sizes), "variable"),
-            self._structure.size_in_words,
+            self._dynamics.size_in_words,
             counted(self.n_actions, "action"),
         )
         return f"FactoredMDP({', '.join(sizes)}, discount={self.discount}, sense={self.sense!r})"

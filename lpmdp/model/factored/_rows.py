@@ -14,9 +14,9 @@ from lpmdp._base.threads import in_parts
 from lpmdp._base.work import count_entries
 from lpmdp.errors import InvalidArgument
 from lpmdp.model.factored import _kernels
+from lpmdp.model.factored._dynamics import FactoredDynamics
 from lpmdp.model.factored._expectation import Axes, Expectation, Reordering, size_of
 from lpmdp.model.factored._factor import Factor, total, union
-from lpmdp.model.factored._structure import Structure
 from lpmdp.model.rows._bellman import Bellman, Greedy, Progress
 
 _VECTORS, _TABLES = 24, 4  # how many a solve holds at once: of the states, and of the largest table's size
@@ -32,7 +32,7 @@ class FactoredRows(Bellman):
 
     linear = homogeneous = True
 
-    def __init__(self, model: Structure) -> None:
+    def __init__(self, model: FactoredDynamics) -> None:
         _require_memory(_VECTORS * model.n_states, f"the values of {model.size_in_words}")
         self.expectation = Expectation(model)
         _require_memory(
@@ -203,7 +203,7 @@ class _Randomised(FactoredChain):
         out += self._chances[action] * reordering(table, weight=weight)
 
 
-def _merged(model: Structure, counts: Indices) -> list[tuple[Axes, Vector]]:
+def _merged(model: FactoredDynamics, counts: Indices) -> list[tuple[Axes, Vector]]:
     """The sum of so many of each reward factor, in few tables, since each costs a pass over the states."""
     factors = [model.rewards.factors[k] for k in np.repeat(np.arange(len(counts)), counts)]
     groups: list[list[Factor]] = []

@@ -16,7 +16,7 @@ from lpmdp.model.factored._factor import Factor, Tables, checked_factor, where
 from lpmdp.model.product._dynamics import Choices, ProductDynamics, stacked_rows
 
 
-class Structure(ProductDynamics):
+class FactoredDynamics(ProductDynamics):
     """Under action a, variable i moves by the factor ``moves.factors[move_of[a, i]]``.
 
     Action a earns ``reward_counts[a, k]`` times ``rewards.factors[k]``, summed over k, in the user's sign.

@@ -1,4 +1,4 @@
-"""The parts of a coupled model side by side, as one set of rows with their usage of the resources."""
+"""The parts of a coupled model as one stack of rows, with their usage of the resources."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from lpmdp.model.rows._rows import Rows
 LEEWAY = 1e-9  # of the numbers in a budget's sum, so that 0.1 + 0.2 keeps a budget of 0.3
 
 
-class Stack(ProductDynamics):
+class CoupledDynamics(ProductDynamics):
     """State s of part n is state ``offsets[n] + s`` of `rows`, and a joint action is a row for each part.
 
     Attributes
