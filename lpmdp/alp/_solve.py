@@ -44,8 +44,9 @@ def approximate(
     all of them. A model that is not listed has only the constraints of its `samples`.
 
     On a `FactoredMDP` or `CoupledMDP` the basis may be a list of `Factor`, to which the constant is added.
-    Its expectations need no list of successors, as those of a function do. Without `samples` a `FactoredMDP`
-    has every constraint, since variable elimination finds the violated ones, but no other variant.
+    Then no successors are listed, unless `until` or `terminal` is a function. Samples must include states
+    like those that they lead to, which an even draw from a large model seldom does. Without `samples` a
+    `FactoredMDP` has every constraint, since variable elimination finds the violated ones, but no variants.
 
     Parameters
     ----------

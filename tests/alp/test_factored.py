@@ -53,6 +53,26 @@ def test_on_average_it_bounds_the_gain(seed):
     assert np.abs(found.objective - lpmdp.solve_average(flat).gain).max() <= found.loss_bound
 
 
+@pytest.mark.parametrize("criterion", ["discounted", "average"])
+def test_compare_measures_it_on_the_listing(criterion):
+    model, weights = machine_ring(4), [[1, 3], None, [2, 1], [1, 1]]
+    found, flat, states = (
+        lpmdp.approximate(model, singles(4), weights, criterion=criterion),
+        listed(model),
+        all_states(model),
+    )
+    products = (1 + 2 * states[:, 0]) * (2 - states[:, 2]) / 48
+    accuracy = found.compare()
+    assert accuracy.approximation.is_bound and accuracy.approximation.weights == pytest.approx(products)
+    assert accuracy.approximation.policy.tolist() == found.policy(states).tolist()
+    assert accuracy.max_loss <= found.loss_bound
+    if criterion == "discounted":
+        errors = found.value(states) - lpmdp.solve(flat, "lp").value
+        assert accuracy.weighted_error == pytest.approx(products @ errors)
+    else:
+        assert accuracy.max_error == pytest.approx(found.objective - lpmdp.solve_average(flat).gain.min())
+
+
 def test_a_complete_basis_with_repeats_is_exact():
     model = wear(2, 4, [0.2, 0.5], 0.999)
     basis = [Factor([1, 0], each.reshape(4, 4)) for each in np.eye(16)] * 2 + [Factor([0], [3] * 4)]
@@ -102,6 +122,8 @@ def test_a_hundred_machines_are_bracketed():
     assert 100 < worth.interval[0] < worth.interval[1] < found.value([1] * 100)[0]
     assert found.violations(found.visited(50)).largest == 0
     assert "10^30 states" in str(found)
+    with pytest.raises(lpmdp.InvalidModel, match=r"could not list.*analysis\.estimate"):
+        found.compare()
 
 
 @pytest.mark.parametrize(

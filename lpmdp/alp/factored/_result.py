@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from lpmdp._base.arrays import Indices, Matrix, Vector, as_count
+from lpmdp._base.arrays import Indices, Matrix, Vector
 from lpmdp._base.display import Table, preview
 from lpmdp.alp._ties import tie_margin
 from lpmdp.alp.sampled._factors import drawn_states
 from lpmdp.alp.sampled._lookahead import ActionValues, Lookahead
 from lpmdp.alp.sampled._result import ImplicitApproximation
-from lpmdp.formulations import Variant
 from lpmdp.model import MDP, Tables, batches
 
 
@@ -73,24 +70,8 @@ class FactoredApproximation(ImplicitApproximation):
 
     _omitted = ("samples", "weights", "ties", "duals", "is_unique")
 
-    def visited(self, count: int, start: ArrayLike | None = None, seed: Any = 0) -> Indices:
-        """States drawn from those that the greedy policy visits, as for `ImplicitApproximation`.
-
-        Parameters
-        ----------
-        count : int
-        start : one state or an (m, d) array of them, optional
-            By default the starts are drawn by the weights.
-        seed : int or None
-
-        Returns
-        -------
-        (count, d) array
-        """
-        generator, count = Variant(seed=seed).generator(), as_count(count, "count")
-        if start is None:
-            start = drawn_states(self._marginals, count, generator)
-        return super().visited(count, start, generator)
+    def _starts(self, count: int, generator: np.random.Generator) -> Indices:
+        return drawn_states(self._marginals, count, generator)
 
     def _weights_of(self, listed: MDP, states: Indices) -> Vector:
         return np.prod([each[own] for each, own in zip(self._marginals, states.T, strict=True)], axis=0)

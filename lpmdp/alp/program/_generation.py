@@ -135,8 +135,8 @@ def generate(
 ) -> Solved:
     """The optimum, with no variable beyond `limit` if that is given.
 
-    `Infeasible` and `Unbounded` are proved of the program itself, without the floors and the limit. `reported`
-    marks the entries of v that the caller reports. If optima differ in them, the answer says so.
+    `Infeasible` and `Unbounded` are proved of the program itself, without the floors and the limit. If optima
+    differ in the entries of v that are marked as `reported`, the answer says so.
     """
     master = Master(cuts, limit)
     master.solve(report)

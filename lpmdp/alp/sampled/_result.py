@@ -17,7 +17,7 @@ from lpmdp.alp.problems._listed import ListedProblem
 from lpmdp.alp.results._approximation import Accuracy
 from lpmdp.alp.results._common import LP, ApproximateResult
 from lpmdp.alp.sampled._lookahead import Lookahead
-from lpmdp.errors import InvalidArgument
+from lpmdp.errors import InvalidArgument, InvalidModel
 from lpmdp.formulations import Variant, selector
 from lpmdp.model import MDP, ImplicitMDP
 
@@ -152,7 +152,7 @@ class ImplicitApproximation(ApproximateResult):
         ----------
         count : int
         start : one state or an (m, d) array of them, optional
-            Each run starts in one of these at random, or by default in one of the samples, by their weights.
+            Each run starts in one of these at random, or by default in a state drawn by the weights.
         seed : int or None
 
         Returns
@@ -162,10 +162,11 @@ class ImplicitApproximation(ApproximateResult):
         count, generator = as_count(count, "count"), Variant(seed=seed).generator()
         criterion, dynamics = self._criterion, self._lookahead.dynamics
         steps = criterion.horizon or round(1 / max(1 - criterion.discount, 1 / _LONGEST_RUN))
-        starts, chances = (
-            (self.samples, self.weights) if start is None else (dynamics.states_in(start, "start"), None)
-        )
-        states = generator.choice(starts, math.ceil(count * min(_THINNING / steps, 1)), p=chances)
+        runs = math.ceil(count * min(_THINNING / steps, 1))
+        if start is None:
+            states = self._starts(runs, generator)
+        else:
+            states = generator.choice(dynamics.states_in(start, "start"), runs)
         seen = [states]
         for time in range(steps):
             if not len(states := states[~criterion.at_target(states)]):
@@ -213,11 +214,17 @@ class ImplicitApproximation(ApproximateResult):
         """
         model, ahead, criterion = self._model, self._lookahead, self._criterion
         if listed is None:
-            listed = model.enumerate(self.samples) if isinstance(model, ImplicitMDP) else model.flatten()
+            try:
+                listed = model.enumerate(self.samples) if isinstance(model, ImplicitMDP) else model.flatten()
+            except InvalidModel as cause:
+                raise InvalidModel(
+                    f"compare could not list the model ({cause}). Pass your own listing as listed=, or judge "
+                    "the result by its violations and by analysis.estimate"
+                ) from None
         same = isinstance(listed, MDP) and (listed.discount, listed.sense) == (model.discount, model.sense)
         if not same or listed.features is None:
             raise InvalidArgument("listed must be what this model's flatten() or enumerate(start) returns")
-        states = ahead.dynamics.states_in(listed.state_names, "the states of listed")
+        states = ahead.dynamics.states_in(np.array(listed.state_names.tolist()), "the states of listed")
         until = None if criterion.until is None else criterion.at_target(states)
         terminal = None
         if criterion.terminal is not None:
@@ -238,6 +245,9 @@ class ImplicitApproximation(ApproximateResult):
             }
         )
         return problem.result(answer).compare(exact, lyapunov=lyapunov, progress=progress)
+
+    def _starts(self, count: int, generator: np.random.Generator) -> Indices:
+        return generator.choice(self.samples, count, p=self.weights)
 
     def _columns(self, states: Indices, until: NDArray[np.bool_] | None) -> Matrix:
         """The basis, which is never asked about a target."""

@@ -33,7 +33,10 @@ class CoupledDynamics(ProductDynamics):
     ids : the id or name of each row's action.
     """
 
-    component, remedy = "part", "lpmdp.lagrangian_bound, which lists neither joint states nor joint actions"
+    component = "part"
+    remedy = (
+        "lpmdp.lagrangian_bound, which lists nothing, or approximate with Factors, which lists only actions"
+    )
 
     def __init__(
         self, forms: Sequence[StandardForm], usage: Vector, budget: Vector, exactly: NDArray[np.bool_]

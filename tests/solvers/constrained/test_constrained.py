@@ -122,7 +122,7 @@ def test_a_model_too_large_for_the_whole_lp():
         ({"costs": [1, np.inf]}, r"costs\[0, 1\]"),
         ({"budgets": [1, 2]}, "budgets"),
         ({"initial": [0.5]}, "sum to 0.5"),
-        ({"initial": "home"}, "no state named"),
+        ({"initial": "home"}, "state named 'home'"),
         ({"method": "vi"}, "no method 'vi'"),
         ({"initial": None}, "initial must"),
     ],
