@@ -23,6 +23,7 @@ from benchmarks import applied, workloads
 from benchmarks._timing import Contender, header, median, row, timed
 from lpmdp.graph import Components
 from lpmdp.operators import Standard, Subspace
+from lpmdp.solvers.undiscounted._components import IN_PYTHON, solve_components
 
 EPSILON = 1e-3
 ROUNDS = 9
@@ -74,7 +75,9 @@ def bicgstab_by_scipy(chain: Any, precondition: Any, b: Any, goal: float, most: 
     return x, used
 
 
-def components_by_scipy(begins: Any, successors: Any, most: int | None = None) -> Components:
+def components_by_scipy(
+    begins: Any, successors: Any, most: int | None = None, skipped: Any = False
+) -> Components:
     """scipy's search. Its labels happen to follow the order that is needed, though it does not promise so."""
     n = len(begins) - 1
     graph = sp.csr_array(
@@ -83,6 +86,12 @@ def components_by_scipy(begins: Any, successors: Any, most: int | None = None) -
     graph.sum_duplicates()
     labels = connected_components(graph, connection="strong")[1].astype(np.int64)
     return Components(labels, np.argsort(labels, kind="stable"), np.append(0, np.cumsum(np.bincount(labels))))
+
+
+def each_in_python(flat: Any, starts: Any, run: Any, cuts: Any, ways: Any, *rest: Any) -> int:
+    """The compiled loop, told to leave every component that sweeps do not finish to the engine's."""
+    ways[:] = IN_PYTHON
+    return solve_components(flat, starts, run, cuts, ways, *rest)
 
 
 def stages(count: int, size: int) -> workloads.Workload:
@@ -196,8 +205,8 @@ def main() -> None:
             "the engine's",
             staged,
             "auto",
-            "solvers.undiscounted._ordered._SMALL",
-            1,
+            "solvers.undiscounted._ordered.solve_components",
+            each_in_python,
         ),
         (
             "small models' kernel",

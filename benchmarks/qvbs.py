@@ -48,8 +48,6 @@ SETS = {
         Case("jobs.prism", "N=32", 'Rmax=? [ F "done" ]'),
         Case("floors.prism", "FLOORS=60,SIDE=30", 'Rmin=? [ F "top" ]'),
         Case("tandem.prism", "LEVELS=80,ROOM=30", 'Pmin=? [ F "overflow" ]'),
-    ],
-    "held-out": [
         Case("consensus.4.jani", "K=3", "steps_min"),
         Case("csma.3-2.jani", "", "some_before"),
         Case("firewire.false.jani", "delay=24,deadline=200", "time_sending"),
@@ -59,6 +57,11 @@ SETS = {
         Case("courier.prism", "LENGTH=1500,STAMINA=30", 'Rmin=? [ F "there" ]'),
         Case("seasons.prism", "SEASONS=50,SHELF=25", 'Rmax=? [ F "closed" ]'),
         Case("pursuit.prism", "CHARGE=40,RING=40", 'Pmin=? [ F "caught" ]'),
+        Case("field.prism", "SIDE=150", 'Rmin=? [ F "home" ]'),
+        Case("queues.prism", "N=25", 'Pmax=? [ !"empty" U "full" ]'),
+        Case("scramble.prism", "SIZE=50021,END=0.2", 'Rmax=? [ F "over" ]'),
+        Case("stages.prism", "SIZE=1009,STAGES=50,END=0.05", 'Pmin=? [ F "won" ]'),
+        Case("firewire.false.jani", "delay=3,deadline=200", "time_max"),
     ],
 }
 

@@ -13,9 +13,24 @@ from lpmdp._base.prefetch import AHEAD, prefetch
 
 def predecessors(moves: Matrix) -> tuple[Any, Any]:
     """`sources` and `arrivals`: the rows into state j are ``sources[arrivals[j]:arrivals[j + 1]]``."""
-    moves = sp.csr_array(moves)
-    pattern = sp.csr_array((np.ones(moves.nnz, bool), moves.indices, moves.indptr), moves.shape)
-    return flatten(pattern.tocsc())[1:]  # the probabilities would be most of what has to be moved
+    _, columns, begins = flatten(moves := moves if sp.issparse(moves) else sp.csr_array(moves))
+    sources, arrivals = np.empty(moves.nnz, begins.dtype), np.zeros(moves.shape[1] + 2, begins.dtype)
+    _transpose(columns, begins, sources, arrivals)
+    return sources, arrivals[:-1]
+
+
+@inline_kernel
+def _transpose(columns: Indices, begins: Indices, sources: Indices, arrivals: Indices) -> None:
+    """A counting sort. scipy's `tocsc` also moves the entries, and takes twice as long."""
+    one = np.uint64(1)
+    for place in range(len(sources)):
+        arrivals[columns[place] + one + one] += 1
+    for j in range(1, len(arrivals)):
+        arrivals[j] += arrivals[j - 1]
+    for k in range(len(begins) - 1):
+        for place in range(begins[k], begins[k + 1]):
+            sources[arrivals[columns[place] + one]] = k
+            arrivals[columns[place] + one] += 1
 
 
 def attractor(sources: Indices, arrivals: Indices, owners: Indices, live: Any, needed: Indices) -> Indices:

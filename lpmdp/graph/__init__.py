@@ -16,6 +16,7 @@ from lpmdp.graph._analysis import (
 from lpmdp.graph._components import (
     Components as Components,
     search_components as search_components,
+    solving_order as solving_order,
     strong_components as strong_components,
 )
 from lpmdp.graph._graph import Graph as Graph, Mask as Mask

@@ -5,6 +5,7 @@ With scipy's `connected_components`, whole solves of six QVBS questions took 0.8
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lpmdp._base.arrays import Indices
 from lpmdp._base.jit import inline_kernel
 
 _SAMPLE = 200  # moves that are looked at, to see whether most lead to higher or to lower numbers
+_SIZEABLE = 32  # states in a component whose inner order is worth choosing, from a sample of about so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +29,17 @@ class Components:
     begins: Indices
 
 
-def strong_components(begins: Indices, successors: Indices, most: int | None = None) -> Components:
+def strong_components(
+    begins: Any, successors: Any, most: int | None = None, skipped: Any = False
+) -> Components:
     """The components of the graph in which state i leads to ``successors[begins[i]:begins[i + 1]]``.
 
     With `most`, the graph is cut down to the first so many states that the search meets. The others have
-    negative labels.
+    negative labels. So have the states of the mask `skipped`, which are left out too.
     """
     n = len(begins) - 1
-    labels, order, cuts = np.zeros(n, np.int64), np.empty(n, np.int64), np.zeros(n + 1, np.int64)
+    labels, order, cuts = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n + 1, np.int64)
+    np.multiply(skipped, n, out=labels)  # no visit is later than this, so a skipped state lowers nothing
     # A search that starts where most moves lead stays shallow, and reads memory in order.
     sample = np.arange(0, int(begins[-1]), int(begins[-1]) // _SAMPLE + 1).astype(begins.dtype)
     upward = successors[sample] >= np.searchsorted(begins, sample, "right")
@@ -43,6 +48,50 @@ def strong_components(begins: Indices, successors: Indices, most: int | None = N
     count = search_components(begins, successors, from_last, most or n, labels, order, cuts, *stacks)
     labels -= n + 1
     return Components(labels, order[: cuts[count]], cuts[: count + 1])
+
+
+def solving_order(begins: Any, successors: Any, skipped: Any = False) -> tuple[Indices, Indices]:
+    """The `order` and `begins` of `strong_components`, with the order within each chosen to suit sweeps."""
+    found = strong_components(begins, successors, None, skipped)
+    ranks, cursors = np.empty_like(found.labels), np.empty_like(found.begins)
+    _prefer_given_order(begins, successors, found.labels, found.order, found.begins, ranks, cursors)
+    return found.order, found.begins
+
+
+@inline_kernel
+def _prefer_given_order(
+    begins: Indices,
+    successors: Indices,
+    labels: Indices,
+    order: Indices,
+    cuts: Indices,
+    ranks: Indices,
+    cursors: Indices,
+) -> None:
+    """Sort each component by rising or by falling number, unless clearly more moves would then lead ahead.
+
+    Depth-first order suits a component with few cycles. In a grid it wanders, and sweeps gain half as much.
+    """
+    sorting = False
+    for component in range(len(cuts) - 1):
+        first, last = cuts[component], cuts[component + 1]
+        cursors[component] = 0
+        if last - first < _SIZEABLE:
+            continue
+        for rank in range(first, last):
+            ranks[order[rank]] = rank
+        ahead = higher = lower = 0
+        for rank in range(first, last, (last - first) // _SIZEABLE):
+            i = order[rank]
+            for j in successors[begins[i] : begins[i + 1]]:
+                if labels[j] == component:
+                    ahead, higher, lower = ahead + (ranks[j] > rank), higher + (j > i), lower + (j < i)
+        if min(higher, lower) < 1.5 * ahead:  # a cursor counts up from 1 + first, or else up from -last
+            sorting, cursors[component] = True, 1 + first if higher < lower else -last
+    for i in range(len(labels) if sorting else 0):
+        if labels[i] >= 0 and cursors[labels[i]]:
+            order[abs(cursors[labels[i]]) - 1] = i
+            cursors[labels[i]] += 1
 
 
 @inline_kernel
@@ -63,7 +112,7 @@ def search_components(
     in the end its component plus n + 1. A row of `path` has a state, its next move and its time of visit.
     """
     n = len(low)
-    time = count = placed = n_waiting = 0
+    time = count = placed = n_waiting = cuts[0] = 0
     for turn in range(n):
         root = n - 1 - turn if from_last else turn
         if low[root]:

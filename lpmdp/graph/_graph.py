@@ -33,7 +33,8 @@ class Graph:
 
     @classmethod
     def of(cls, rows: Rows) -> "Graph":
-        graph = cls(sp.csr_array(rows.transitions), rows.states)
+        moves = rows.transitions
+        graph = cls(moves if isinstance(moves, sp.csr_array) else sp.csr_array(moves), rows.states)
         vars(graph)["_starts"] = rows.starts
         return graph
 
@@ -68,6 +69,11 @@ class Graph:
     def _flat(self) -> tuple[Any, Any, Any]:
         return flatten(self.moves)
 
+    @property
+    def by_state(self) -> tuple[Any, Any]:
+        """`begins` and `successors`: state i may lead to ``successors[begins[i]:begins[i + 1]]``."""
+        return self._flat[2][self._starts], self._flat[1]
+
     @cached_property
     def _backward(self) -> tuple[Any, Any, Any]:
         return *predecessors(self.moves), self.owners.astype(np.int64, copy=False)
@@ -98,7 +104,7 @@ class Graph:
         """A number for each state's strongly connected component. Moves never lead to a higher number."""
         _, columns, begins = self._flat
         if live is None or live.all():
-            return strong_components(begins[self._starts], columns).labels
+            return strong_components(*self.by_state).labels
         found, cuts = np.empty_like(columns), np.zeros(self.n_states + 1, begins.dtype)
         _kernels.successors(self._flat, self._starts, live, found, cuts)
         return strong_components(cuts, found).labels
@@ -129,8 +135,8 @@ class Graph:
 
     def reachable(self, sources: Mask) -> Mask:
         """The states that some policy may visit from a source: a backward search of the reversed graph."""
-        (_, columns, begins), needed = self._flat, (~sources).astype(np.int64)
-        attractor(columns, begins[self._starts], np.arange(len(needed)), np.ones(len(needed), bool), needed)
+        (begins, successors), needed = self.by_state, (~sources).astype(np.int64)
+        attractor(successors, begins, np.arange(len(needed)), np.ones(len(needed), bool), needed)
         return needed <= 0
 
     def end_components(self, live: Mask) -> tuple[Indices, Mask]:
@@ -222,5 +228,4 @@ class Graph:
 
     def pick(self, rows: Indices, choice: Indices) -> None:
         """Set `choice` to the first of these rows, in each state that has one. They are in rising order."""
-        first = rows[np.diff(self.owners[rows], prepend=-1) != 0]
-        choice[self.owners[first]] = first
+        choice[self.owners[rows[::-1]]] = rows[::-1]  # the last assignment to an entry is the one that stays

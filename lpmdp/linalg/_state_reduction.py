@@ -79,6 +79,8 @@ def reduce_states(
                 return TOO_DENSE, total
         if 4 * (done - before) < n - before:
             allowed = np.maximum(cheapest, allowed + allowed // 2 + 1)
+            if total + (n - done) * allowed // 2 > budget:  # it is already clear that the rest costs too much
+                return TOO_DENSE, total
 
     for turn in range(n - 1, -1, -1):
         s = table[turn, _QUEUE]

@@ -10,10 +10,8 @@ from benchmarks import slow_chains
 from lpmdp import SolverError
 from lpmdp._base.flat import flatten
 from lpmdp.linalg import (
-    EMPTY,
     NOT_TRANSIENT,
     SOLVED,
-    STOP,
     TOO_DENSE,
     Chain,
     ChainSolver,
@@ -21,12 +19,12 @@ from lpmdp.linalg import (
     Slacks,
     Workspace,
     compensated_residual,
-    jumps_between,
     reduce_states,
     solve_chain,
     solve_small,
     solve_transposed,
     sweeps,
+    without_loops,
 )
 from lpmdp.linalg._ilu import incomplete
 from lpmdp.linalg._krylov import bicgstab
@@ -219,12 +217,10 @@ def test_state_reduction_says_how_it_went_and_changes_nothing_unless_it_solves(l
     assert x[1:] == pytest.approx(expected, abs=1e-12)
 
 
-def test_jumps_merge_states_and_divide_out_the_loops():
-    P = sp.csr_array([[0.5, 0.5, 1e-30, 3e-30], [0, 1, 0, 0]])
-    picks, owners = np.array([0, 1, STOP, EMPTY]), np.array([0, 0, 1, 2])
-    jumps, leave = jumps_between(P, picks, owners, np.array([0, 0, 1, 2]), 3)
-    assert jumps.toarray() == pytest.approx(np.array([[0, 0.25, 0.75], [0, 0, 0], [0, 0, 1], [0, 0, 0]]))
-    assert leave == pytest.approx([4e-30, 0, 1, 0], rel=1e-15, abs=0)
+def test_jumps_divide_out_the_loops():
+    jumps, leave = without_loops(sp.csr_array([[1, 1e-30, 3e-30], [0, 1, 0]]), np.array([0, 1]))
+    assert jumps.toarray() == pytest.approx(np.array([[0, 0.25, 0.75], [0, 0, 0]]))
+    assert leave == pytest.approx([4e-30, 0], rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize("transposed", [False, True])

@@ -89,10 +89,9 @@ class ListedProblem(Problem):
         to stay for ever at no reward.
         """
         rows, targets, known = self._form.rows, self._posed.targets, self._known
-        graph = Graph.of(rows)
-        found = qualitative_analysis(self._posed.mdp, rows, graph, targets)
-        known[found.infinite != 0] = found.infinite[found.infinite != 0]
-        self._fixed_rows = found.choice
+        found = qualitative_analysis(self._form, rows, targets)
+        known[found.least], known[found.greatest] = found.limits
+        graph, self._fixed_rows = found.graph, found.choice
         graph.pick(np.flatnonzero(found.usable), self._fixed_rows)
         if targets is None:
             earning = graph.reaching(graph.states_of(found.usable & (rows.rewards != 0)), found.usable)

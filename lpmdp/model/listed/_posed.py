@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lpmdp._base.arrays import Indices, Vector, as_floats
+from lpmdp._base.arrays import Indices, Matrix, Vector, as_floats
 from lpmdp.errors import InvalidArgument
 from lpmdp.model.checks._validation import reward_limit
 from lpmdp.model.form._edits import only, with_end, with_other_rows
@@ -177,11 +177,24 @@ def _leading(
     """The form in which every row of these states earns its state's reward and goes `to`, or stays put."""
     rows = form.rows
     moved = states[rows.states]
-    moves = redirected(rows.transitions, moved, rows.states[moved] if to is None else to)
+    moves, heads = rows.transitions, rows.states[moved] if to is None else to
+    if not _lead_surely(moves, np.flatnonzero(moved), heads):  # mostly they do, and then P need not be copied
+        moves = redirected(moves, moved, heads)
     earned = np.where(moved, np.broadcast_to(rewards, rows.n_states)[rows.states], rows.rewards)
     leading = Rows(moves, earned, rows.starts, rows.discount)
     leading.learn({"states": rows.states})
     return with_other_rows(form, leading)
+
+
+def _lead_surely(moves: Matrix, rows: Indices, heads: Indices | int) -> bool:
+    if isinstance(moves, np.ndarray):
+        return False
+    first = moves.indptr[rows]
+    return bool(
+        (
+            (moves.indptr[rows + 1] == first + 1) & (moves.indices[first] == heads) & (moves.data[first] == 1)
+        ).all()
+    )
 
 
 def _safe_rows(rows: Rows, spreads: bool) -> tuple[Mask, Mask]:

@@ -51,9 +51,10 @@ def beyond_float64(task: Task, bounds: Bounds, possible: float) -> str:
         )
     with np.errstate(over="ignore"):
         state = int(np.argmax((bounds.above - bounds.below) / task.tolerance.allowed(bounds)))
+    name = task.name_state or backup_form(task.mdp).name_state
     return (
         f"cannot certify the relative epsilon {epsilon:g} in float64: the value of "
-        f"{backup_form(task.mdp).name_state(state)} is too small beside the rewards that it is the sum of; "
+        f"{name(state)} is too small beside the rewards that it is the sum of; "
         "ask for a greater epsilon, or an absolute one"
     )
 

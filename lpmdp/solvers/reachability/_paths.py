@@ -13,7 +13,6 @@ from lpmdp._base.arrays import EPS, Vector
 from lpmdp.graph import Graph, Mask
 from lpmdp.model import MDP, RobustMDP, standard_form
 from lpmdp.solvers.reachability._bounded import within
-from lpmdp.solvers.reachability._problem import least_probability_sets
 from lpmdp.solvers.reachability._solve import solve_reachability
 from lpmdp.solvers.reachability.intervals import within_intervals
 
@@ -105,7 +104,7 @@ def _never(mdp: MDP, targets: Mask, avoid: Mask, options: dict[str, Any]) -> Pro
     form = standard_form(mdp)
     graph, choice = Graph.of(form.rows), form.rows.starts[:-1].copy()
     if mdp.sense == "max":  # reach a state from which some policy keeps clear of the targets for ever
-        safe = least_probability_sets(graph, targets, avoid, choice)[0]
+        safe = ~graph.always_reaching(targets, avoid, choice)
         solution = solve_reachability(mdp, safe, targets, **options)
         return _of(solution)._replace(policy=np.where(safe, form.policy_out(choice), solution.policy))
     # The least chance of reaching a state from which no policy can enter a target. A policy that lingers in

@@ -1,4 +1,4 @@
-"""`solve_reachability`: check, reduce, run a method of the total reward, and put in the exact 0s and 1s."""
+"""`solve_reachability`: check, find the exact 0s and 1s, and run a method of the total reward on the rest."""
 
 from __future__ import annotations
 
@@ -10,13 +10,12 @@ import numpy as np
 
 from lpmdp._base.arrays import as_count
 from lpmdp._base.progress import status
-from lpmdp.errors import InvalidArgument, NotConverged
-from lpmdp.graph import Mask
-from lpmdp.model import MDP, RobustMDP, require_model, state_set
+from lpmdp.errors import InvalidArgument
+from lpmdp.model import MDP, RobustMDP, require_model, standard_form, state_set
 from lpmdp.solvers.discounted import method_of
-from lpmdp.solvers.engine import Method, MethodFunction, Options, Solution
+from lpmdp.solvers.engine import Method, MethodFunction, Options
 from lpmdp.solvers.reachability._bounded import within
-from lpmdp.solvers.reachability._problem import reduced
+from lpmdp.solvers.reachability._problem import settled_by_graph
 from lpmdp.solvers.reachability.intervals import solve_intervals, within_intervals
 from lpmdp.solvers.total import TotalReward
 
@@ -133,16 +132,6 @@ def solve_reachability(
         return solve_intervals(model, goal, barred, senses, ordinary, options, progress)
     with status(chosen._name, progress) as report:
         report("finding the states of probability 0 and 1")
-        reduction, surely = reduced(mdp, goal, barred)
+        analysis = settled_by_graph(standard_form(mdp).rows, mdp.sense, goal, barred)
         options = Options(epsilon, max_iterations, report=report, relative=bool(relative))
-        try:
-            return _probabilities(TotalReward(mdp, options, reduction).solve(chosen), surely)
-        except NotConverged as stopped:
-            stopped.solution = _probabilities(stopped.solution, surely)
-            raise
-
-
-def _probabilities(total: Solution, surely: Mask) -> Solution:
-    parts = {name: np.clip(getattr(total, name) + surely, 0, 1) for name in ("value", "lower", "upper")}
-    tolerance = np.where(surely, total.epsilon, total.tolerance) if total.relative else total.tolerance
-    return replace(total, _quantity=_QUANTITY[total.sense], tolerance=tolerance, **parts)
+        return TotalReward(mdp, options, analysis, _QUANTITY[mdp.sense]).solve(chosen)

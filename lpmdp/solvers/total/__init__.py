@@ -4,7 +4,6 @@
 problem, whose Bellman equation has one solution. Any method runs on that, and `_enclosure` proves the bounds.
 """
 
-from lpmdp.solvers.total._problem import Reduction as Reduction
 from lpmdp.solvers.total._qualitative import (
     QualitativeAnalysis as QualitativeAnalysis,
     qualitative_analysis as qualitative_analysis,

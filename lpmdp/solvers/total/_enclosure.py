@@ -8,13 +8,11 @@ Each error and margin is in proportion to its own state's numbers, so small valu
 
 from collections.abc import Callable
 from contextlib import suppress
-from operator import call
 from typing import NamedTuple
 
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Vector
-from lpmdp._base.threads import side_by_side
 from lpmdp.errors import SolverError
 from lpmdp.solvers.total._check import NARROW, offset, prove_lower, prove_upper, residual_ranges
 from lpmdp.solvers.total._rational import rational_bounds
@@ -25,6 +23,7 @@ from lpmdp.solvers.undiscounted import OrderedProblem, ShortestPathProblem, slac
 # A large one lets sweeps find the offsets, and a small one suits a long horizon.
 _LARGE_MARGIN, _SMALL_MARGIN, _LEAST_MARGIN = 4 * EPS, 1e-22, 1e-29
 _HORIZON = 1e6  # the first margin is one that meets the goal over so many steps
+_SPARE = 16  # an offset that is sought from above starts at the goal divided by this
 _ROUNDING = 64 * EPS  # no attempt is made to narrow bounds within this share of the scale
 _LOPSIDED = 64  # an upper bound so many times further off than the lower one points to a slow tied policy
 _NEAR_UNDERFLOW, _UNDERFLOW_MARGIN = 1e-280, 1e-318
@@ -57,12 +56,18 @@ def enclose(
     result is for those of `problem`.
     """
     ordered, margins = problem.ordered, [_SMALL_MARGIN, _LEAST_MARGIN, _LARGE_MARGIN]
+    optimal = v is not None
     try:
         if v is None or choice is None:
             v, choice = ordered.optimum(ordered.rows.rewards, choice)
         with np.errstate(divide="ignore", over="ignore"):
-            share = float(np.clip((goal(v) / np.abs(v)).min() / _HORIZON, _SMALL_MARGIN, _LARGE_MARGIN))
-        found = _attempt(ordered, v, choice, share, fixed=True)
+            room = float(((wanted := goal(v)) / np.abs(v)).min())
+        share, found = min(max(room / _HORIZON, _SMALL_MARGIN), _LARGE_MARGIN), None
+        if share == _LARGE_MARGIN:  # rounding is far from mattering, so the quicker way should do
+            headroom = min(room, 1e-6) / _SPARE / share if optimal else 0.0
+            found = _attempt(ordered, v, choice, share, fixed=True, headroom=headroom)
+        if found is None or not (found.gaps <= wanted).all():
+            found = _attempt(ordered, v, choice, share, fixed=True)
     except SolverError:
         share, v = 0.0, np.zeros(ordered.rows.n_states)
         wide = np.where(problem.terminal, 0, np.inf)[ordered.states]
@@ -122,8 +127,19 @@ def _shortfall(found: Enclosure, wanted: Vector) -> float:
         return float(((found.value - found.lower) / wanted).max())
 
 
-def _attempt(problem: OrderedProblem, v: Vector, choice: Indices, share: float, fixed: bool) -> Enclosure:
-    """Bounds from the offsets to v. If `fixed`, the lower one is that of `choice` itself."""
+def _attempt(
+    problem: OrderedProblem,
+    v: Vector,
+    choice: Indices,
+    share: float,
+    fixed: bool,
+    headroom: float | None = None,
+) -> Enclosure:
+    """Bounds from the offsets to v. If `fixed`, the lower one is that of `choice` itself.
+
+    With a `headroom`, even of 0, one offset serves both sides: the rows of `choice` earn the size of their
+    residuals, so that the upper offset, negated, is a lower one too. `Run` says what else it does.
+    """
     rows, earned = problem.rows, problem.rows.rewards[choice]
     one_sign = earned.min() >= 0 or earned.max() <= 0
     scale = np.abs(v) if one_sign else problem.value(np.abs(rows.rewards), choice)
@@ -134,23 +150,18 @@ def _attempt(problem: OrderedProblem, v: Vector, choice: Indices, share: float, 
 
     # The margin of each step is subtracted for the lower bound, and added for the upper one. So among tied
     # policies, the first solve prefers the one that ends soonest, and the second the one that ends latest.
-    def lower_side() -> tuple[Vector, Indices]:
-        below, policy = problem.optimum(least, choice, margins=margins, widening=-2.0, fixed=fixed)
-        prove_lower(problem, least, policy, below)
-        return below, policy
-
-    def upper_side(own: OrderedProblem, start: Vector | None = None) -> Vector:
-        above = own.optimum(most, choice, start=start, margins=margins, widening=2.0)[0]
-        prove_upper(own, most, above)
-        return above
-
-    if fixed and (second := problem.for_another_thread()):
-        (below, _), above = side_by_side(call, [(lower_side,), (upper_side, second)])
+    if mirrored := headroom is not None:
+        most[choice], start = np.maximum(most[choice], -least[choice]), None
     else:
-        below, choice = lower_side()
+        below, choice = problem.optimum(least, choice, margins=margins, widening=-2.0, fixed=fixed)
+        prove_lower(problem, least, choice, below)
         # Where the margins outweigh the residuals, the mirror image of the lower offsets needs only a sweep.
-        above = upper_side(problem, np.where(np.isfinite(below), -below, 0.0))
-    value, lower, upper = offset(v, below, above, scale)
+        start = np.where(np.isfinite(below), -below, 0.0)
+    above = problem.optimum(
+        most, choice, start=start, margins=margins, widening=2.0, headroom=headroom or 0.0
+    )[0]
+    prove_upper(problem, most, above)
+    value, lower, upper = offset(v, -above if mirrored else below, above, scale)
     if underflows:
         lower, upper = _signed(problem, choice, lower, upper)
     return Enclosure(value, lower, upper, choice, scale)

@@ -1,89 +1,116 @@
-"""Merging groups of states into nodes, and listing each node's rows.
+"""Merging groups of states into nodes, and writing each node's rows in one pass."""
 
-These are kernels, since with numpy's sorting whole solves of QVBS models took 3 to 6% longer.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy.sparse as sp
 
 from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.flat import flatten
 from lpmdp._base.jit import inline_kernel
+from lpmdp._base.prefetch import AHEAD, prefetch, prefetch_row
 from lpmdp.graph import Mask
-from lpmdp.linalg import EMPTY, STOP
+from lpmdp.model import Rows
+from lpmdp.solvers.total._qualitative import QualitativeAnalysis
+
+ADDED = -1  # in place of a state or a row of the model, for one that the model does not have
 
 
-def number_nodes(groups: Indices, finite: Mask) -> tuple[Indices, Indices]:
-    """The node of each state, or -1 if it is not `finite`; and the first state of each node, in order."""
-    nodes, leaders = np.empty(len(groups), np.int64), np.empty(len(groups), np.int64)
-    return nodes, leaders[: _number(groups, finite, np.full(len(groups), -1), nodes, leaders)]
+class NodeRows(NamedTuple):
+    """Each row is given that it leaves its node, which it does with the chance `leave`."""
+
+    jumps: sp.csr_array
+    starts: Indices
+    terminal: Mask  # the nodes that have no row of the model, and so one empty row
+    origins: Indices  # the model's row, or ADDED
+    rewards: Vector  # of one step
+    leave: Vector
 
 
-@inline_kernel
-def _number(groups: Indices, finite: Any, known: Indices, nodes: Indices, leaders: Indices) -> int:
-    count = 0
-    for i in range(len(groups)):
-        group = np.uint64(groups[i])
-        if finite[i] and known[group] < 0:
-            known[group], leaders[count] = count, i
-            count += 1
-        nodes[i] = known[group] if finite[i] else -1
-    return count
+def grouped(order: Indices, groups: Indices) -> tuple[Indices, Indices]:
+    """The states of `order`, with the rest of each group right after its first; and their nodes, from 0."""
+    places = np.arange(len(order))
+    if groups.max() == len(groups) - 1:  # no number is left out, so each state is alone
+        return order, places
+    firsts = np.empty(len(groups), np.int64)
+    firsts[groups[order[::-1]]] = places[::-1]  # the last assignment to an entry is the one that stays
+    firsts = firsts[groups[order]]
+    moved = np.argsort(firsts, kind="stable")
+    return order[moved], (np.cumsum(firsts == places) - 1)[firsts[moved]]
 
 
 def node_rows(
-    kept: Mask, rewards: Vector, owners: Indices, nodes: Indices, may_stop: Mask
-) -> tuple[Indices, Indices, Vector, NDArray[np.int64], Mask]:
-    """The `kept` rows by node. A node with none gets an EMPTY row, and any other that `may_stop` a STOP row.
+    rows: Rows, analysis: QualitativeAnalysis, order: Indices, nodes: Indices, end: int
+) -> NodeRows:
+    """The usable rows that may leave each node, whose states are together in `order`.
 
-    The results are each row's origin, node and reward, where each node's rows start, and the nodes with an
-    EMPTY row. One more such node is added for the STOP rows to lead to, or if there is no other node.
+    ADDED stands there for the terminal node `end`. A node that may stop gets a row that leads to it, and so
+    does a move to a settled state, which earns that state's value. If it is last and unused, it is left out.
     """
-    starts, terminal = np.zeros(len(may_stop) + 3, np.int64), np.ones(len(may_stop) + 1, bool)
-    count = _count(kept, owners, nodes, may_stop, starts, terminal)
-    size = starts[count + 1]
-    listed = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
-    _list(kept, rewards, owners, nodes, may_stop, terminal[:count], starts, listed)
-    return *listed, starts[: count + 1], terminal[:count]
+    moves = analysis.graph.moves
+    n, room, kind = len(order), len(rows.rewards) + len(order), moves.indptr.dtype
+    data, columns, begins = np.empty(moves.nnz + n), np.empty(moves.nnz + n, kind), np.empty(room + 1, kind)
+    starts, terminal = np.empty(n + 1, np.int64), np.empty(n, bool)
+    by_row = np.empty(room, np.int64), np.empty(room), np.empty(room)
+    given = flatten(moves), rows.rewards, rows.starts, analysis.usable, analysis.may_stop, analysis.limits
+    count = _write(*given, order, nodes, end, (data, columns, begins, starts, terminal, *by_row))
+    size = starts[count]
+    jumps = sp.csr_array((data[: begins[size]], columns[: begins[size]], begins[: size + 1]), (size, count))
+    return NodeRows(jumps, starts[: count + 1], terminal[:count], *(part[:size] for part in by_row))
 
 
 @inline_kernel
-def _count(kept: Any, owners: Indices, nodes: Indices, may_stop: Any, starts: Indices, terminal: Any) -> int:
-    """Put the start of node i in ``starts[i + 1]``, and return the number of nodes."""
-    for k in range(len(kept)):
-        if kept[k]:
-            starts[np.uint64(nodes[np.uint64(owners[k])] + 2)] += 1
-    count, added = len(may_stop), len(may_stop) == 0
-    for i in range(count):
-        terminal[i] = starts[i + 2] == 0
-        starts[i + 2] += starts[i + 1] + (terminal[i] | may_stop[i])
-        added |= may_stop[i] & (not terminal[i])
-    starts[count + 2] = starts[count + 1] + 1
-    return count + added
-
-
-@inline_kernel
-def _list(
-    kept: Any,
+def _write(
+    flat: Any,
     rewards: Vector,
-    owners: Indices,
-    nodes: Indices,
-    may_stop: Any,
-    terminal: Any,
     starts: Indices,
-    listed: Any,
-) -> None:
-    """Each ``starts[i + 1]`` moves on as node i is filled, and so ends as the start of the next."""
-    origins, new_owners, new_rewards = listed
-    for k in range(len(kept)):
-        if kept[k]:
-            node = nodes[np.uint64(owners[k])]
-            row = np.uint64(starts[np.uint64(node + 1)])
-            origins[row], new_owners[row], new_rewards[row] = k, node, rewards[k]
-            starts[np.uint64(node + 1)] += 1
-    for i in range(len(terminal)):
-        if terminal[i] or may_stop[i]:
-            row = np.uint64(starts[i + 1])
-            origins[row], new_owners[row], new_rewards[row] = EMPTY if terminal[i] else STOP, i, 0.0
-            starts[i + 1] += 1
+    usable: Any,
+    may_stop: Any,
+    limits: tuple[float, float],
+    order: Indices,
+    nodes: Indices,
+    end: int,
+    target: Any,
+) -> int:
+    """Returns the number of nodes. Moves to one node stay apart, so that error bounds count each of them."""
+    (entries, columns, begins), one = flat, np.uint64(1)
+    new_entries, new_columns, new_begins, new_starts, terminal, origins, earned, leave = target
+    size = row = np.uint64(0)
+    node, last, ends = 0, len(order) - 1, end == 0
+    new_begins[0] = new_starts[0] = 0
+    for turn in range(len(order)):
+        if turn + 3 * AHEAD < last:  # each look-up needs the one before it
+            prefetch(starts, order[turn + 3 * AHEAD])
+            prefetch_row(
+                entries, columns, begins, starts[order[turn + AHEAD]], starts[order[turn + 2 * AHEAD]]
+            )
+        i = order[turn]
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):  # none if i is ADDED
+            first, total, reward = size, 0.0, rewards[k]
+            for place in range(begins[k], begins[k + one] if usable[k] else begins[k]):
+                j = nodes[columns[place]]
+                if j < 0:
+                    j, ends, reward = (
+                        end,
+                        True,
+                        reward + entries[place] * (limits[0] if j == -1 else limits[1]),
+                    )
+                if j != node:
+                    new_entries[size], new_columns[size] = entries[place], j
+                    total, size = total + entries[place], size + one
+            if total:
+                for place in range(first, size if total != 1 else first):
+                    new_entries[place] /= total
+                origins[row], earned[row], leave[row], new_begins[row + one] = k, reward, total, size
+                row += one
+        if i != ADDED and turn < last and nodes[order[turn + 1]] == node and order[turn + 1] != ADDED:
+            continue
+        terminal[node] = np.int64(row) == new_starts[node]
+        if terminal[node] or may_stop[i]:
+            if not terminal[node]:
+                new_entries[size], new_columns[size], size, ends = 1.0, end, size + one, True
+            origins[row], earned[row], leave[row], new_begins[row + one] = ADDED, 0.0, 1.0, size
+            row += one
+        node += 1
+        new_starts[node] = row
+    return node if ends else node - 1

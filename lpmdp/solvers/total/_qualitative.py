@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.arrays import Indices
 from lpmdp.errors import InvalidModel
 from lpmdp.graph import Graph, Mask
-from lpmdp.model import MDP, Rows, standard_form
+from lpmdp.model import Rows, StandardForm
 from lpmdp.solvers.undiscounted import best_chain, part_of, slacks
 
 _REMEDY = "use a discount below 1, or the average criterion (solve_average, or --average)"
@@ -17,42 +17,44 @@ _REMEDY = "use a discount below 1, or the average criterion (solve_average, or -
 class QualitativeAnalysis(NamedTuple):
     """What the graph and the signs of the rewards settle, in the sign in which rewards are maximised."""
 
-    infinite: Vector  # +inf, -inf, or 0 where the value is finite
+    graph: Graph
+    least: Mask  # the states that are worth ``limits[0]``
+    greatest: Mask  # and those worth ``limits[1]``. These two sets are *settled*.
+    limits: tuple[float, float]  # between which all values lie: ±inf, unless they are probabilities
     choice: Indices  # a row for each state, which attains the value where the graph settles that
-    usable: Mask  # the rows that start and stay among the finite states
+    usable: Mask  # the rows that can be taken with no infinite total
     groups: Indices  # a number for each state, shared within a maximal end component of zero rewards
     internal: Mask  # the rows of those components
     may_stop: Mask  # the states in which the process may stay for ever and earn 0
 
 
-def qualitative_analysis(mdp: MDP, rows: Rows, graph: Graph, targets: Mask | None) -> QualitativeAnalysis:
-    """`mdp` gives the sense and the names. Any `targets` already stay put and earn 0."""
+def qualitative_analysis(form: StandardForm, rows: Rows, targets: Mask | None) -> QualitativeAnalysis:
+    """`form` gives the sense and the names. Any `targets` already stay put and earn 0."""
 
     def refuse(states: Mask, reason: str) -> None:
         if states.any():
-            state = standard_form(mdp).name_state(np.argmax(states))
+            state = form.name_state(np.argmax(states))
             raise InvalidModel(f"the total from {state} is undefined: {reason}; {_REMEDY}")
 
-    choice = rows.starts[:-1].copy()
+    graph, choice = Graph.of(rows), rows.starts[:-1].copy()
     if targets is None:
         above, below = _infinite_states(rows, graph, choice, refuse)
-    elif mdp.sense == "max":
+    elif form.sense == "max":
         above, below = _may_miss(graph, targets, choice), np.zeros(rows.n_states, bool)
     else:
         above, below = np.zeros(rows.n_states, bool), ~graph.surely_reaching(targets, graph.everything)
     infinite = above | below
-    usable = ~(infinite[graph.owners] | graph.entering(infinite))
-    if targets is not None and mdp.sense == "min":
+    usable = ~(infinite[graph.owners] | graph.entering(infinite)) if infinite.any() else graph.everything
+    if targets is not None and form.sense == "min":
         gaining, cancelling = _gaining_and_cancelling(rows, graph, usable, choice.copy())
         refuse(gaining, "a cycle of negative cost can be taken any number of times before the target")
         refuse(cancelling, "it lies on a cycle whose costs of both signs cancel")
-    unrewarded = usable & (rows.rewards == 0)
-    if targets is not None and mdp.sense == "max":  # any end component but a target is worth +inf
-        unrewarded &= ~graph.moving
+    # Where the greatest total up to the targets is finite, there is no end component but the targets.
+    unrewarded = usable & (rows.rewards == 0) if targets is None or form.sense == "min" else ~graph.everything
     groups, internal = graph.end_components(unrewarded)
     may_stop = graph.states_of(internal) if targets is None else targets
     return QualitativeAnalysis(
-        np.select([above, below], [np.inf, -np.inf]), choice, usable, groups, internal, may_stop
+        graph, below, above, (-np.inf, np.inf), choice, usable, groups, internal, may_stop
     )
 
 

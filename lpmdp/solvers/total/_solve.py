@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from lpmdp._base.arrays import Vector
+from lpmdp._base.arrays import Indices, Vector
 from lpmdp.errors import InvalidArgument, SolverError
 from lpmdp.formulations import checked_weights
-from lpmdp.graph import Graph, Mask
+from lpmdp.graph import Mask
 from lpmdp.model import MDP, Rows, standard_form
-from lpmdp.solvers.discounted import DermanLP
+from lpmdp.solvers.discounted import Auto, DermanLP
 from lpmdp.solvers.engine import (
     IterativeCriterion,
     Method,
@@ -24,8 +24,8 @@ from lpmdp.solvers.engine import (
 )
 from lpmdp.solvers.total._bounds import Total, TotalBounds
 from lpmdp.solvers.total._methods import FORMS, TOO_LONG
-from lpmdp.solvers.total._problem import Reduction
-from lpmdp.solvers.total._qualitative import qualitative_analysis
+from lpmdp.solvers.total._problem import Reduction, spread
+from lpmdp.solvers.total._qualitative import QualitativeAnalysis, qualitative_analysis
 
 _MOST_ITERATIONS = 1_000_000  # no horizon is known beforehand to set a better limit by
 _EVALUATION = 1e-12  # the relative width that the bounds on a policy's value aim for
@@ -33,40 +33,42 @@ _EVALUATION = 1e-12  # the relative width that the bounds on a policy's value ai
 
 def chain_total(mdp: MDP, chain: Rows, targets: Mask | None) -> Vector:
     """The total reward of one of the model's policies, in the sign of its rows."""
-    reduction = _reduced(mdp, chain, targets)
+    reduction = Reduction(mdp, chain, qualitative_analysis(standard_form(mdp), chain, targets), True)
     problem = reduction.problem
     certifier = Total(problem.rows, problem, Tolerance(_EVALUATION, problem.rows, relative=True))
     certifier.finished = True
     bounds = certifier.bounds(np.zeros(problem.rows.n_states))
     if certifier.too_long:
         raise SolverError("cannot find the total in float64: the policy takes too many steps to end")
-    return reduction.spread(bounds.centre, reduction.analysis.infinite)
-
-
-def _reduced(mdp: MDP, rows: Rows, targets: Mask | None) -> Reduction:
-    graph = Graph.of(rows)
-    return Reduction(mdp, rows, graph, qualitative_analysis(mdp, rows, graph, targets))
+    return spread(bounds.centre, reduction.nodes, reduction.analysis.limits)
 
 
 class TotalReward(IterativeCriterion[Solution]):
-    """A caller that has reduced the model in a way of its own passes the `reduction`."""
+    """A caller whose values are probabilities passes its own `analysis`, and names the `quantity`."""
 
     title = "discount 1"
     methods = FORMS
 
-    def __init__(self, mdp: MDP, options: Options, reduction: Reduction | None = None) -> None:
-        if reduction is None:
+    def __init__(
+        self, mdp: MDP, options: Options, analysis: QualitativeAnalysis | None = None, quantity: str = ""
+    ) -> None:
+        self._mdp, self._form, self._quantity = mdp, standard_form(mdp), quantity
+        if analysis is None:
             options.report("finding end components")
-            reduction = _reduced(mdp, standard_form(mdp).rows, options.targets)
-        self._mdp, self._reduction = mdp, reduction
+            analysis = qualitative_analysis(self._form, self._form.rows, options.targets)
+        self._analysis = analysis
         self.options = replace(options, max_iterations=options.max_iterations or _MOST_ITERATIONS)
 
     def pose(self, method: Method) -> tuple[Method, Task]:
-        reduction, options = self._reduction, self.options
+        # Other methods' iterates depend on the order of the nodes, and a checkpoint holds values in it.
+        options = self.options
+        any_order = isinstance(method, Auto) and not options.checkpoint
+        reduction = self._reduction = Reduction(self._mdp, self._form.rows, self._analysis, any_order)
         form, rows, shown = self.form_of(method)(method, reduction)
         tolerance = Tolerance(options.epsilon, reduction.own_steps, options.relative)
         vectors = options.vectors(partial(_by_node, reduction))
-        return form, Task(shown, Total(rows, reduction.problem, tolerance), tolerance, options, *vectors)
+        certifier = Total(rows, reduction.problem, tolerance)
+        return form, Task(shown, certifier, tolerance, options, *vectors, name_state=reduction.name_node)
 
     def evaluate(self, policy: Rows) -> Vector:
         return chain_total(self._reduction.model(named=False), policy, None)
@@ -75,30 +77,47 @@ class TotalReward(IterativeCriterion[Solution]):
         reduction, certifier = self._reduction, task.certifier
         assert isinstance(certifier, Total)
         (bounds, allowed, failure), basis, history = outcome.verdict, outcome.basis, outcome.history
-        infinite, choice = reduction.analysis.infinite, reduction.policy(bounds.choice)
-        below, above = (reduction.spread(np.asarray(side), 0.0) for side in (bounds.below, bounds.above))
-        centre = reduction.spread(bounds.centre, infinite)
-        whole = TotalBounds(centre, below, above, choice, bounds.gap, bounds.size, bounds.at_floor)
+        nodes, limits = reduction.nodes, self._analysis.limits
+        whole = _ByState(**vars(bounds) | {"choice": reduction.policy(bounds.choice)})
+        whole.nodes, whole.limits, whole.allowed = nodes, limits, allowed
         if isinstance(allowed, np.ndarray):
-            allowed = reduction.spread(allowed, allowed.min())
+            settled = task.tolerance.allowed_for_sizes(np.abs(limits))
+            allowed = spread(allowed, nodes, np.where(np.isinf(limits), allowed.min(), settled))
         if basis is not None and isinstance(method, DermanLP):
             own, weights = reduction.policy(basis.choice), checked_weights(reduction.form, method.weights)
             basis = basis._replace(
                 occupation=reduction.occupation(basis.occupation, basis.choice, own, weights)
             )
         if history is not None and history.iterates is not None:
-            history = replace(history, iterates=reduction.spread(history.iterates, infinite))
+            history = replace(history, iterates=spread(history.iterates, nodes, limits))
         verdict = Verdict(whole, allowed, failure and _cause(failure, certifier))
-        return conclude(
-            self._mdp, method._name, replace(outcome, verdict=verdict, history=history, basis=basis)
-        )
+        outcome = replace(outcome, verdict=verdict, history=history, basis=basis)
+        return conclude(self._mdp, method._name, outcome, _quantity=self._quantity)
+
+
+class _ByState(TotalBounds):
+    """Bounds on the nodes, which give their results for the states. So only results are ever spread."""
+
+    nodes: Indices
+    limits: tuple[float, float]
+    allowed: float | Vector  # the tolerance of each node
+
+    def ends(self) -> tuple[Vector, Vector]:
+        lower, upper = map(self._spread, super().ends())
+        return lower, upper
+
+    def estimate(self, epsilon: float | Vector) -> Vector:
+        return self._spread(super().estimate(self.allowed))
+
+    def _spread(self, by_node: Vector) -> Vector:
+        return spread(by_node.clip(*self.limits), self.nodes, self.limits)
 
 
 def _by_node(reduction: Reduction, given: object, name: str) -> Vector:
     """A caller's values. An earlier solution may serve, with its infinities."""
     form = reduction.form
     values = form.values_in(given, name, infinite=True)
-    if (wrong := np.isinf(values) & reduction.finite).any():
+    if (wrong := np.isinf(values) & reduction.unsettled).any():
         raise InvalidArgument(
             f"{name} must be finite in {form.name_state(np.argmax(wrong))}, as its value is"
         )

@@ -14,19 +14,12 @@ from lpmdp.linalg import SOLVED, TOO_DENSE, Workspace
 from lpmdp.model import Rows
 from lpmdp.solvers.engine import chain_value, policy_iteration
 from lpmdp.solvers.undiscounted._arithmetic import merged_columns, rows_among, slacks
-from lpmdp.solvers.undiscounted._sweeps import (
-    FALL,
-    FIRST_SWEEPS,
-    MOST_SWEEPS,
-    Run,
-    evaluate_by_reduction,
-    improve,
-    keep,
-)
+from lpmdp.solvers.undiscounted._components import BUDGET, FIRST_SWEEPS, MOST_SWEEPS
+from lpmdp.solvers.undiscounted._sweeps import FALL, Run, evaluate_by_reduction, improve, keep
 
-# State reduction may read SMALL_BUDGET entries, plus _FILL times those of the policy. An iterative solver
-# costs about as much. Where that one has failed too, state reduction may read _LAST_RESORT entries.
-SMALL_BUDGET, _FILL, _LAST_RESORT = 1_000_000, 12, 1_000_000_000
+# State reduction may read BUDGET entries, plus _FILL times those of the policy. An iterative solver costs
+# about as much. Where that one has failed too, state reduction may read _LAST_RESORT entries.
+_FILL, _LAST_RESORT = 12, 1_000_000_000
 _SETTLED = 1e-9  # a gain below this share of the largest value is checked against rounding
 _TOO_SLOW = "a policy takes too many steps to end for its value to be found in float64"
 
@@ -34,15 +27,14 @@ _TOO_SLOW = "a policy takes too many steps to end for its value to be found in f
 class LargeComponent:
     """The states from `first` up to `last`. It remembers which way of evaluating a policy suits them.
 
-    `given` has each state's number in the user's order, and `exits` gives a proper policy and its distances.
+    `exits` gives a proper policy and its distances.
     """
 
     def __init__(
-        self, rows: Rows, first: int, last: int, given: Indices, exits: Callable[[], tuple[Indices, Vector]]
+        self, rows: Rows, first: int, last: int, exits: Callable[[], tuple[Indices, Vector]]
     ) -> None:
         self._rows, self._first, self._last, self._own = rows, first, last, slice(first, last)
-        self._given, self._exits = given[first:last], exits
-        self._iterative, self._budget = False, 0
+        self._exits, self._iterative, self._budget = exits, False, 0
 
     def solve(self, run: Run) -> Iterator[object]:
         """Go on from the policy that was kept, or else from one that soon leaves. Pause after each."""
@@ -75,7 +67,7 @@ class LargeComponent:
         if not self._iterative:
             begins, choice = self._rows.transitions.indptr, run.choice[self._own]
             entries = int((begins[choice + 1] - begins[choice]).sum())
-            status = self._reduce(run, max(self._budget, _FILL * entries + SMALL_BUDGET))
+            status = self._reduce(run, max(self._budget, _FILL * entries + BUDGET))
             if status != TOO_DENSE or self._budget:
                 return status == SOLVED
             self._iterative = True
@@ -116,12 +108,12 @@ class LargeComponent:
 
     @cached_property
     def _banded(self) -> Indices:
-        """The states in the user's order, or by distance if moves are far shorter in that one.
+        """The states in their order, or by distance if moves are far shorter in that one.
 
         Incomplete factors work well only in an order in which moves are short.
         """
         choice, distances = (part[self._own] for part in self._exits())
-        orders, lengths = (np.argsort(self._given), np.lexsort((self._given, distances))), []
+        orders, lengths = (np.arange(len(choice)), np.argsort(distances, kind="stable")), []
         moves = self._rows.transitions[choice][:, self._own].tocoo()
         for order in orders:
             rank = np.argsort(order)

@@ -1,69 +1,61 @@
 """A stochastic shortest path problem, numbered so that it can be solved one component after another.
 
-A strongly connected component of one state takes one backup. Any other gets Gauss-Seidel sweeps for as long
-as they promise to finish it, and then policy iteration, with state reduction to evaluate each policy. That
-stays in compiled code while a policy's communicating classes are small. Otherwise, or after a long time, it
-comes back to Python after each policy, so that it can be interrupted, and can use the iterative solvers.
+The loop is compiled. It comes back to Python now and then, so that it can be interrupted, and for a component
+that needs a proper policy to start from, or the general solvers.
 """
 
 from collections.abc import Iterator
-from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lpmdp._base.arrays import Indices, Vector
-from lpmdp._base.threads import halves
+from lpmdp._base.jit import expect_work
 from lpmdp._base.work import count_entries
 from lpmdp.errors import SolverError
-from lpmdp.graph import Graph, Mask, Renumbering, renumbered_rows, strong_components
-from lpmdp.linalg import Workspace
+from lpmdp.graph import Graph, Mask, renumbered_rows, solving_order
+from lpmdp.linalg import SOLVED, TOO_DENSE, Moves, Workspace
 from lpmdp.model import Rows
-from lpmdp.solvers.undiscounted._large_component import SMALL_BUDGET, LargeComponent
-from lpmdp.solvers.undiscounted._sweeps import Run, solve_components
-
-_SMALL = 5000  # states in a class of a policy that compiled code reduces
-_PASSES = 8  # the least work of a solve and its proof, in passes over P
+from lpmdp.solvers.undiscounted._components import BUDGET, IN_PYTHON, PAUSED, solve_components
+from lpmdp.solvers.undiscounted._large_component import LargeComponent
+from lpmdp.solvers.undiscounted._sweeps import Run
 
 
-class OrderedProblem(Renumbering):
+class OrderedProblem:
     """The given rows, which have no self-loops, with each component's states after those that it leads to.
+
+    A caller that gives the `cuts` has put them in such an order itself, and they are not copied.
 
     Attributes
     ----------
     rows : the same rows in the new order, which is also their order in memory.
     cuts : component c has the states from ``cuts[c]`` up to ``cuts[c + 1]``.
     cyclic : the states that share their component with another.
-    states, origins : the given number of each state, and of each row.
+    states, origins : indices that take a given vector over the states, or over the rows, to the new order.
     """
 
-    def __init__(self, given: Rows) -> None:
-        _, columns, begins = given.flat
-        assert columns is not None
-        components = strong_components(begins[given.starts], columns)
-        self.states, self.cuts, self._given_starts = components.order, components.begins, given.starts
-        super().__init__(*renumbered_rows(given, self.states))
-        cut = np.zeros(len(self.states) + 1, bool)
-        cut[self.cuts] = True
+    def __init__(self, given: Rows, cuts: Indices | None = None) -> None:
+        self.rows, self._given = given, given
+        self.states = self.origins = self._places = slice(None)  # type: Any
+        if cuts is None:
+            self.states, cuts = solving_order(given.flat[2][given.starts], given.flat[1])
+            self.rows, self._places, self.origins = renumbered_rows(given, self.states)
+        cut = np.zeros(given.n_states + 1, bool)
+        cut[cuts] = True
+        self.cuts = cuts
         self.cyclic: Mask = ~(cut[:-1] & cut[1:])
-        self._prices, self._largest = np.zeros(len(self.cuts)), int(np.diff(self.cuts).max())
+        self._ways = np.zeros(len(cuts), np.int8)
         self._large: dict[int, LargeComponent] = {}
 
-    def for_another_thread(self) -> "OrderedProblem | None":
-        """A copy with working arrays of its own, or None where a second thread does not pay.
+    def values_out(self, values: Vector) -> Vector:
+        return values[self._places]
 
-        A large component would need its factors twice, and could no longer be interrupted.
-        """
-        if self._large or len(halves(2, len(self.rows.flat[0]) * _PASSES)) < 2:
-            return None
-        other = copy(self)
-        other._large = {}
-        vars(other).pop("_scratch", None)
-        return other
+    def choice_out(self, choice: Indices) -> Indices:
+        return choice if self.rows is self._given else self.origins[choice][self._places]
 
     def choice_in(self, choice: Indices) -> Indices:
-        return self.rows.starts[:-1] + (choice - self._given_starts[:-1])[self.states]
+        return self.rows.starts[:-1] + (choice - self._given.starts[:-1])[self.states]
 
     @cached_property
     def graph(self) -> Graph:
@@ -101,52 +93,56 @@ class OrderedProblem(Renumbering):
         margins: Vector | None = None,
         widening: float = 0.0,
         fixed: bool = False,
+        headroom: float = 0.0,
     ) -> Iterator[tuple[Vector, Indices, bool]]:
         """Improve a proper policy until no row gains more than `margins` or rounding. `Run` has the options.
 
         It yields the same two arrays, the values and the policy, after steps in a large component, and
         at the end with True. The values are `start`, or 0, in the components that are still to come.
         """
-        rows, n, done, proper = self.rows, self.rows.n_states, 0, choice is not None
+        rows, n, proper = self.rows, self.rows.n_states, choice is not None
         v = np.zeros(n) if start is None else start.copy()
         choice = (rows.starts[:-1] if choice is None else choice).copy()
-        margins, (kept, work) = np.zeros(n) if margins is None else margins, self._scratch
-        counter = np.full(1, float(rows.entries))
-        run, model = (
-            Run(rewards, margins, widening, fixed, v, choice, *kept, self._prices, counter),
-            (rows.flat, rows.starts),
+        margins, (kept, spaces) = np.zeros(n) if margins is None else margins, self._scratch
+        run = Run(
+            rewards, margins, widening, fixed, headroom, v, choice, *kept, np.full(1, float(rows.entries))
         )
-        while (done := solve_components(*model, run, self.cuts, done, work, SMALL_BUDGET)) < len(
-            self.cuts
-        ) - 1:
-            first, last = self.cuts[done : done + 2]
+        at, model = np.zeros(2, np.int64), (rows.flat, rows.starts)
+        while (status := solve_components(*model, run, self.cuts, self._ways, at, *spaces)) != SOLVED:
+            first, last = self.cuts[(stopped := int(at[0])) : stopped + 2]
+            if status == PAUSED:
+                yield _counted(run, False)
+                continue
             if not proper and run.records[first] == -np.inf:  # only now is a proper policy needed
-                choice[first:], proper = self._exits[0][first:], True
-                run.kept_choice[first:last] = choice[first:last]
-            if done not in self._large:
-                self._large[done] = LargeComponent(rows, first, last, self.states, lambda: self._exits)
-            for _ in self._large[done].solve(run):
-                if counter[0] >= rows.entries:  # the caller's look at the values is a pass over all states
+                choice[first:], proper, self._ways[stopped] = self._exits[0][first:], True, 0
+                continue
+            if status == TOO_DENSE:
+                self._ways[stopped] = IN_PYTHON
+            if stopped not in self._large:
+                self._large[stopped] = LargeComponent(rows, first, last, lambda: self._exits)
+            for _ in self._large[stopped].solve(run):
+                if run.counter[0] >= rows.entries:  # the caller's look at the values is a pass over them all
                     yield _counted(run, False)
-            done += 1
+            at[0] += 1
         if not np.isfinite(v).all():
             raise SolverError("the total is beyond the range of float64")
         yield _counted(run, True)
 
     @cached_property
-    def _scratch(self) -> tuple[tuple[Vector, Indices, Vector, Any], Any]:
-        """Arrays that one solve after another may use."""
-        n, largest, kind = self.rows.n_states, self._largest, self.rows.flat[2].dtype
-        lists = np.empty(self.rows.entries, kind), np.empty(largest + 1, kind)
+    def _scratch(self) -> tuple[tuple[Vector, Indices, Vector, Any], tuple[Workspace, Moves]]:
+        """Arrays that one solve after another may use. Only the parts that are written take up memory."""
+        n, largest, kind = self.rows.n_states, int(np.diff(self.cuts).max()), self.rows.flat[2].dtype
+        entries = min(self.rows.entries, largest * self.rows.width) if largest > 1 else 0
+        expect_work(12 * entries)
+        lists = np.empty(entries, kind), np.empty(largest + 1, kind)
         search = (
             *lists,
             *np.empty((3, largest + 1), np.int64),
             np.empty((largest, 3), np.int64),
             np.empty(n, np.int64),
         )
-        small = min(largest, _SMALL)
-        work = Workspace.of(small, min(SMALL_BUDGET // 4, 8 * small**2 + 64))
-        return (np.empty(n), np.empty(n, np.int64), np.empty(n), search), work
+        work = Workspace.of(largest, min(BUDGET // 4 + 12 * largest + entries, 8 * largest**2 + 64 + entries))
+        return (np.empty(n), np.empty(n, np.int64), np.empty(n), search), (work, Moves.of(largest, entries))
 
 
 def _counted(run: Run, last: bool) -> tuple[Vector, Indices, bool]:

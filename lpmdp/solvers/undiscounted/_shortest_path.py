@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.graph import Graph, Mask
 from lpmdp.model import Rows
-from lpmdp.operators import least_by_state, term_sizes
+from lpmdp.operators import term_sizes
 from lpmdp.solvers.undiscounted._arithmetic import slacks
 from lpmdp.solvers.undiscounted._ordered import OrderedProblem
 
@@ -16,10 +17,11 @@ class ShortestPathProblem:
     """Rows without self-loops, in which some policy is proper and every improper one is worth -inf somewhere.
 
     A policy is proper if it reaches a `terminal` state with probability 1. Such a state has one empty row.
+    `cuts` is for rows that are already in the order of an `OrderedProblem`.
     """
 
-    def __init__(self, rows: Rows, terminal: Mask) -> None:
-        self.rows, self.terminal, self.ordered = rows, terminal, OrderedProblem(rows)
+    def __init__(self, rows: Rows, terminal: Mask, cuts: Indices | None = None) -> None:
+        self.rows, self.terminal, self.ordered = rows, terminal, OrderedProblem(rows, cuts)
 
     @cached_property
     def graph(self) -> Graph:

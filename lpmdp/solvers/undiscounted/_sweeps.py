@@ -1,9 +1,6 @@
-"""The compiled part of policy iteration on one strongly connected component after another.
+"""The steps of policy iteration on one strongly connected component, as kernels.
 
 The states of a component are consecutive, and come after all the other states that they lead to.
-
-`solve_components` has a loop of its own, since a kernel cannot call the engine's `policy_iteration`. With
-that one on every component, a model of 1,000 components of 8 states takes 26 times as long.
 """
 
 from typing import Any, NamedTuple
@@ -13,20 +10,15 @@ import numpy as np
 from lpmdp._base.arrays import EPS, Indices, Vector
 from lpmdp._base.jit import inline_kernel
 from lpmdp.graph import search_components
-from lpmdp.linalg import NOT_TRANSIENT, SOLVED, TOO_DENSE, Workspace, reduce_states
+from lpmdp.linalg import NOT_TRANSIENT, SOLVED, TOO_DENSE, Moves, Workspace, reduce_states, solve_moves
 
-FIRST_SWEEPS, MOST_SWEEPS = 2, 16  # between one policy and the next; the number doubles each time
 # A better policy lowers no value. If one falls by this share of the largest, rounding has spoilt the solve.
 FALL = 1e-6
 
 _NOISE = 4 * EPS  # a gain below this share of the terms of a Q-value is not trusted
-_TRIAL_SWEEPS = 4, 8  # value iteration always gets so many, in a new small and a new large component
-# It goes on for as long as its rate promises an end within so many, and sooner than a policy's evaluation.
-_MOST_TRIAL_SWEEPS = 60
 _IDLE_SWEEPS = 2  # improvement stops after so many that change no row
-_SLOWER = 3  # state reduction takes about so many times as long over an entry as a sweep does
-_PATIENCE = 50_000_000  # entries read in one component, after which it is left to Python
 _LEAST = 5e-324  # the smallest positive float
+_CANCELLED = 1e-3  # a value that a correction cuts to this share of itself may be exactly 0, and is set so
 
 
 class Run(NamedTuple):
@@ -36,18 +28,18 @@ class Run(NamedTuple):
     margins: Vector  # a state changes its row, or needs another sweep, only for a greater gain than this
     widening: float  # each step also earns this times its state's margin
     fixed: bool  # whether the policy is only to be evaluated
+    headroom: float  # if not 0, any v with ``v >= Tv`` will do, up to about this many times the margins
     v: Vector
     choice: Indices
     kept_v: Vector  # the last policy that was evaluated, and its value
     kept_choice: Indices
     records: Vector  # the greatest value that each state has had
     search: Any  # the arrays in which `_classes` works
-    prices: Vector  # by component: the sweeps that an evaluation costs; 0 if unknown, and inf if too many
     counter: Vector  # the matrix entries that were read, in its one element
 
 
 @inline_kernel
-def _backup(flat: Any, starts: Indices, run: Run, i: Any) -> tuple[bool, float]:
+def backup(flat: Any, starts: Indices, run: Run, i: Any) -> tuple[bool, float]:
     """Give state i its best row, if that surely gains more than its margin, and that row's Q-value.
 
     Returns whether the row changed, and the size of the terms of the Q-value.
@@ -63,10 +55,11 @@ def _backup(flat: Any, starts: Indices, run: Run, i: Any) -> tuple[bool, float]:
         for place in range(begins[k], begins[k + one]):
             term = entries[place] * v[columns[place]]
             q, size = q + term, size + abs(term)
-        if k == held:
-            own, own_size = q, size
-        elif q - _NOISE * size > best_low:
-            best, q_best, best_low, best_size = np.uint64(k), q, q - _NOISE * size, size
+        # These are selections and not branches, which the processor could not predict.
+        own, own_size = (q if k == held else own), (size if k == held else own_size)
+        better, best_low = q - _NOISE * size > best_low, max(best_low, q - _NOISE * size)
+        best, q_best = (np.uint64(k) if better else best), (q if better else q_best)
+        best_size = size if better else best_size
     if best_low > own + _NOISE * own_size + run.margins[i]:
         run.choice[i], v[i] = best, q_best + run.widening * run.margins[i]
         return True, best_size
@@ -75,39 +68,70 @@ def _backup(flat: Any, starts: Indices, run: Run, i: Any) -> tuple[bool, float]:
 
 
 @inline_kernel
-def _entries(flat: Any, starts: Indices, first: int, last: int) -> float:
-    return float(flat[2][starts[last]] - flat[2][starts[first]])
+def sweep(flat: Any, starts: Indices, run: Run, first: int, last: int, backward: Any) -> tuple[int, float]:
+    """One Gauss-Seidel sweep. Returns how many rows changed, and the largest change of a value.
+
+    That is in units of the least change that matters in its state, and is at least 1. With
+    `headroom` only a rise counts.
+    """
+    changed, worst = 0, 1.0
+    for turn in range(first, last):
+        i = np.uint64(first + last - 1 - turn if backward else turn)
+        old = run.v[i]
+        gains, size = backup(flat, starts, run, i)
+        changed, unit = changed + gains, _NOISE * size + run.margins[i] + _LEAST
+        change = run.v[i] - old if run.headroom else abs(run.v[i] - old)
+        if not change <= worst * unit:
+            worst = min(1e300, change / unit)
+    run.counter[0] += flat[2][starts[last]] - flat[2][starts[first]]
+    return changed, worst
 
 
 @inline_kernel
-def _converges(
-    flat: Any, starts: Indices, run: Run, first: int, last: int, least: float, most: float
-) -> bool:
-    """Begin a component with Gauss-Seidel value iteration. False if that is too slow to finish it."""
-    for i in range(first, last):
-        run.kept_choice[i], run.records[i] = run.choice[i], -np.inf
-    sweeps, before, earlier = 0, 1.0, 1.0
-    while True:
-        worst = 1.0  # the largest change, in units of the least that matters
-        for i in range(np.uint64(first), np.uint64(last)):
-            old = run.v[i]
-            unit = _NOISE * _backup(flat, starts, run, i)[1] + run.margins[i] + _LEAST
-            if not abs(run.v[i] - old) <= worst * unit:
-                worst = min(1e300, abs(run.v[i] - old) / unit)
-        run.counter[0] += _entries(flat, starts, first, last)
-        sweeps += 1
-        on_course = worst * (worst / earlier) ** ((most - sweeps) / 2) < 1
-        if worst == 1 or sweeps >= most or (sweeps >= least and not on_course):
-            return worst == 1
-        before, earlier = worst, before
+def evaluate_roughly(flat: Any, run: Run, first: int, last: int, moves: Moves, share: float) -> bool:
+    """Move v towards the policy's value by BiCGStab, until this `share` of its residual is left.
+
+    Residuals too small to matter are left out, so that the rounding of large values does not hide the error
+    of small ones. If the solve fails, the result is False and v stays as it was.
+    """
+    (entries, columns, begins), v, one = flat, run.v, np.uint64(1)
+    n, base, residuals, correction = last - first, np.uint64(first), moves.vectors[0], moves.vectors[1]
+    lower, upper, largest, worst = np.uint64(0), np.uint64(len(moves.chances) - 1), 0.0, 0.0
+    for i in range(np.uint64(n)):
+        state = base + np.uint64(i)
+        k = np.uint64(run.choice[state])
+        q, size = run.rewards[k] + run.widening * run.margins[state], abs(run.rewards[k])
+        for place in range(begins[k], begins[k + one]):
+            j = np.uint64(columns[place])
+            q, size = q + entries[place] * v[j], size + entries[place] * abs(v[j])
+            at = upper if j > state else lower  # a move out of the component is overwritten by the next
+            moves.tails[at], moves.heads[at], moves.chances[at] = i, max(j, base) - base, entries[place]
+            lower, upper = lower + np.uint64((base <= j) & (j < state)), upper - np.uint64(j > state)
+        excess = abs(q - v[state]) / (_NOISE * size + run.margins[state] + _LEAST)
+        residuals[i] = q - v[state] if excess > 0.25 else 0.0
+        largest, worst = max(largest, abs(residuals[i])), max(worst, excess)
+    if not largest:
+        return True
+    for i in range(n):
+        residuals[i] /= largest
+    share, most = max(share, 0.05 / worst), 60 + 2 * int(np.sqrt(n))  # a grid needs more steps as it widens
+    solved, steps = solve_moves(moves, n, np.int64(lower), np.int64(upper + one), min(share, 0.2), most)
+    run.counter[0] += (1 + steps) * (np.int64(lower) + len(moves.chances) - 1 - np.int64(upper))
+    for i in range(n if solved else 0):
+        value = v[first + i] + largest * correction[i]
+        v[first + i] = value if abs(value) > _CANCELLED * abs(v[first + i]) else 0.0
+    return solved
 
 
 @inline_kernel
 def _classes(flat: Any, run: Run, first: int, last: int) -> int:
-    """Split a component into the policy's communicating classes, in solving order. Returns their number."""
+    """Split a component into the policy's communicating classes, in solving order.
+
+    Returns their number, or 0 if one of them is never left.
+    """
     (_, columns, begins), (successors, ends, low, order, cuts, path, waiting) = flat, run.search
     n, size, one = last - first, np.uint64(0), np.uint64(1)
-    ends[0] = cuts[0] = 0
+    ends[0] = 0
     for i in range(n):
         k = np.uint64(run.choice[first + i])
         for place in range(begins[k], begins[k + one]):
@@ -116,8 +140,17 @@ def _classes(flat: Any, run: Run, first: int, last: int) -> int:
                 size += one
         ends[i + 1], low[i] = size, 0
     count = search_components(ends, successors, False, n, low[:n], order, cuts, path, waiting)
-    for i in range(n):
-        order[i] += first
+    for part in range(count):
+        leaves = cuts[part + 1] - cuts[part] == 1  # no row has a self-loop
+        for turn in range(cuts[part], cuts[part + 1]):
+            i = order[turn]
+            order[turn] += first
+            if not leaves:
+                k = np.uint64(run.choice[first + i])
+                for place in range(begins[k], begins[k + one]):
+                    leaves |= columns[place] < first or low[columns[place] - first] != low[i]
+        if not leaves:
+            return 0
     return count
 
 
@@ -128,9 +161,10 @@ def evaluate_by_reduction(flat: Any, run: Run, first: int, last: int, work: Work
     One policy often has far fewer cycles than all of them together, so each of its classes is reduced alone.
     """
     (entries, columns, begins), (_, _, _, order, cuts, _, ranks) = flat, run.search
-    for part in range(_classes(flat, run, first, last)):
+    count = _classes(flat, run, first, last)
+    for part in range(count):
         states = order[cuts[part] : cuts[part + 1]]
-        if len(states) > len(work.b):
+        if 4 * len(states) > budget:
             return TOO_DENSE
         for rank, i in enumerate(states):
             work.b[rank] = run.rewards[run.choice[i]] + run.widening * run.margins[i]
@@ -147,7 +181,7 @@ def evaluate_by_reduction(flat: Any, run: Run, first: int, last: int, work: Work
         run.counter[0] += begins[k + np.uint64(1)] - begins[k]
         if not abs(total) < np.inf:
             return NOT_TRANSIENT
-    return SOLVED
+    return SOLVED if count else NOT_TRANSIENT
 
 
 @inline_kernel
@@ -157,13 +191,10 @@ def improve(flat: Any, starts: Indices, run: Run, first: int, last: int, sweeps:
     Now and then a sweep goes backwards. Otherwise a gain would travel that way by only one state a sweep.
     """
     latest = -1  # the last sweep that changed the policy
-    for sweep in range(0 if run.fixed else sweeps):
-        for turn in range(first, last):
-            i = first + last - 1 - turn if sweep % 8 == 4 else turn
-            if _backup(flat, starts, run, np.uint64(i))[0]:
-                latest = sweep
-        run.counter[0] += _entries(flat, starts, first, last)
-        if latest < 0 or sweep - latest == _IDLE_SWEEPS:
+    for turn in range(0 if run.fixed else sweeps):
+        if sweep(flat, starts, run, first, last, turn % 8 == 4)[0]:
+            latest = turn
+        if latest < 0 or turn - latest == _IDLE_SWEEPS:
             break
     return latest >= 0
 
@@ -186,44 +217,3 @@ def keep(run: Run, first: int, last: int) -> bool:
         if run.v[i] > run.records[i]:
             run.records[i], gained = run.v[i] + _NOISE * abs(run.v[i]), True
     return gained
-
-
-@inline_kernel
-def solve_components(
-    flat: Any, starts: Indices, run: Run, cuts: Indices, done: int, work: Workspace, budget: int
-) -> int:
-    """Solve the components after the first `done`. Returns one that is too hard, or their number."""
-    for component in range(done, len(cuts) - 1):
-        first, last = cuts[component], cuts[component + 1]
-        if last - first == 1:
-            _backup(flat, starts, run, np.uint64(first))
-            continue
-        price, began = run.prices[component], run.counter[0]
-        if price:
-            most = min(price, _MOST_TRIAL_SWEEPS)
-            least = most / 5
-        else:
-            least, most = _TRIAL_SWEEPS[int(last - first > len(work.b))], _MOST_TRIAL_SWEEPS
-        if _converges(flat, starts, run, first, last, least, most):
-            continue
-        given = False  # the policy from the sweeps is tried first; if it is improper, the given one is
-        sweeps = np.int64(FIRST_SWEEPS)
-        while True:
-            before = run.counter[0]
-            if price == np.inf or before - began > _PATIENCE:
-                return component
-            status = evaluate_by_reduction(flat, run, first, last, work, budget)
-            if status == NOT_TRANSIENT and not given:
-                given = True
-                for i in range(first, last):
-                    run.choice[i] = run.kept_choice[i]
-                continue
-            price = _SLOWER * (1 + (run.counter[0] - before) / _entries(flat, starts, first, last))
-            if not run.widening:  # the solves for the two bounds may run at once, and must not meet
-                run.prices[component] = np.inf if status == TOO_DENSE else price
-            if status != SOLVED:
-                return component
-            if not (keep(run, first, last) and improve(flat, starts, run, first, last, sweeps)):
-                break
-            sweeps = np.minimum(2 * sweeps, MOST_SWEEPS)
-    return len(cuts) - 1

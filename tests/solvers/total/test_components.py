@@ -1,5 +1,7 @@
 """Each way of solving a component, against a direct solve of the Bellman equation."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -8,7 +10,7 @@ import lpmdp
 from lpmdp import MDP
 from lpmdp.examples import grid_world
 from lpmdp.solvers.engine import Method
-from lpmdp.solvers.undiscounted import _ordered, _sweeps
+from lpmdp.solvers.undiscounted import _components, _ordered
 from tests.support import dense_transitions
 
 
@@ -27,7 +29,7 @@ def stages(seed, sizes, successors, leak):
 @pytest.mark.parametrize(
     ("sizes", "successors", "leak"),
     [([1] * 300, 1, 0.5), ([8] * 40, 2, 0.9), ([8] * 40, 2, 1e-4), ([3, 700, 1, 40], 6, 1e-3)],
-    ids=["single states", "sweeps", "state reduction", "iterative solver"],
+    ids=["single states", "sweeps", "state reduction", "rough evaluation"],
 )
 @pytest.mark.parametrize("method", ["auto", "pi"])
 def test_the_policy_solves_the_bellman_equation(sizes, successors, leak, method):
@@ -41,6 +43,42 @@ def test_the_policy_solves_the_bellman_equation(sizes, successors, leak, method)
     assert (solution.upper - solution.lower).max() <= 1e-6
 
 
+def tangle(seed, n, leak):
+    """Two layers of n well-mixed states, then a goal and a trap. Only the first row of a state ever moves on.
+
+    The probabilities are binary fractions, so the model is the same in floats and in fractions.
+    """
+    rng, states = np.random.default_rng(seed), np.arange(2 * n).repeat(3)
+    P, rows = np.zeros((6 * n + 2, 2 * n + 2)), np.arange(6 * n)
+    for share in (0.5, 0.25, 0.125, 0.125):
+        np.add.at(P, (rows, states // n * n + rng.integers(0, n, 6 * n)), share)
+    P[: 6 * n : 3] *= 1 - leak
+    onward = np.r_[n + rng.integers(0, n, n), 2 * n + rng.integers(0, 2, n)]
+    P[rows[::3], onward], P[[-2, -1], [-2, -1]] = leak, 1
+    return P, np.r_[states, 2 * n, 2 * n + 1], rng
+
+
+@pytest.mark.parametrize("leak", [2.0**-3, 2.0**-12, 2.0**-36])
+@pytest.mark.parametrize("kind", ["costs", "some free", "wide", "both signs", "probability"])
+def test_bounds_from_rough_evaluations_hold_in_fractions(kind, leak):
+    P, states, rng = tangle(4, 60, leak)
+    rewards = rng.integers(1, 9, len(states)).astype(float)
+    if kind == "some free":  # the second layer is worth exactly 0
+        rewards[180::3] = 0
+    elif kind == "wide":
+        rewards *= 2.0 ** -rng.integers(0, 200, len(states))
+    if kind in ("both signs", "probability"):  # every row may move on
+        P[:-2] = (P[:-2] + P[:-2:3].repeat(3, axis=0)) / 2
+        rewards = rewards - 4 if kind == "both signs" else P[:, -2].copy()
+    rewards[-2:] = 0
+    mdp = MDP(sp.csr_array(P), rewards, states, 1, "min")
+    found = lpmdp.solve_reachability(mdp, [120]) if kind == "probability" else lpmdp.solve(mdp, relative=True)
+    exact = lpmdp.solve_exact(mdp).value[:-2]
+    for lower, value, upper in zip(found.lower, exact, found.upper, strict=False):
+        assert Fraction(lower) <= value <= Fraction(upper)
+    assert found.value[:-2] == pytest.approx(np.array(exact, float), rel=1e-14 / leak**0.7, abs=0)
+
+
 @pytest.mark.parametrize("sizes", [[1] * 300, [8] * 40, [3, 700, 1, 40]])
 def test_threads_change_no_digit(sizes, threaded):
     mdp, found = stages(2, sizes, 3, 1e-3), []
@@ -49,6 +87,18 @@ def test_threads_change_no_digit(sizes, threaded):
         solution = lpmdp.solve(mdp.replace(rewards=mdp.rewards))
         found.append([solution.value, solution.lower, solution.upper, solution.policy])
     assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("sense", ["max", "min"])
+def test_a_bound_that_is_sought_from_above_holds(sense):
+    """A ring of 200 steps of unequal cost, which is left with the chance 1/4 in each lap."""
+    P, costs = np.roll(np.eye(201), 1, axis=1), np.append(np.arange(200) % 3, 0)
+    P[199, [0, 200]], P[200, [0, 200]] = [0.75, 0.25], [0, 1]
+    solution = lpmdp.solve(MDP(sp.csr_array(P), costs, range(201), 1, sense), relative=True)
+    exact = np.append(3 * costs.sum() + np.cumsum(costs[::-1])[:0:-1], 0)
+    assert (solution.lower <= exact).all() and (exact <= solution.upper).all()
+    assert (solution.upper - solution.lower <= 1e-6 * exact).all()
+    assert solution.value == pytest.approx(exact, rel=1e-14)
 
 
 def test_an_acyclic_model_takes_one_pass():
@@ -67,11 +117,19 @@ def test_a_large_component_whose_policies_have_small_classes_takes_one_iteration
     assert solution.iterations == 1
 
 
-def test_a_component_that_takes_long_is_finished_in_python(monkeypatch):
-    expected = lpmdp.solve(stages(3, [40] * 3, 2, 1e-4))
-    monkeypatch.setattr(_sweeps, "_PATIENCE", 1200)
-    monkeypatch.setattr(_ordered, "solve_components", _sweeps.solve_components.py_func)
-    found = lpmdp.solve(stages(3, [40] * 3, 2, 1e-4))
+@pytest.fixture
+def impatient(monkeypatch):
+    """The compiled loop hands over to Python after a few sweeps of a small component."""
+    monkeypatch.setattr(_components, "_PATIENCE", 1200)
+    monkeypatch.setattr(_components, "_iterate", _components._iterate.py_func)
+    monkeypatch.setattr(_ordered, "solve_components", _components.solve_components.py_func)
+
+
+@pytest.mark.parametrize("sizes", [[40] * 3, [400]], ids=["state reduction", "rough evaluation"])
+def test_a_component_that_takes_long_gives_python_a_turn(request, sizes):
+    expected = lpmdp.solve(stages(3, sizes, 2, 1e-4))
+    request.getfixturevalue("impatient")
+    found = lpmdp.solve(stages(3, sizes, 2, 1e-4))
     assert found.iterations > expected.iterations
     assert found.value == pytest.approx(expected.value, rel=1e-9)
 
@@ -88,8 +146,8 @@ def test_a_gain_travels_along_a_corridor_in_either_direction(cheap):
     assert solution.iterations < 10
 
 
-def test_stopping_auto_in_a_large_component_keeps_true_bounds(tmp_path):
-    mdp = grid_world(75, 75, discount=1)
+def test_stopping_auto_in_a_large_component_keeps_true_bounds(tmp_path, impatient):
+    mdp = grid_world(25, 25, discount=1)
     with pytest.raises(lpmdp.NotConverged, match="limit of 1 ") as caught:
         lpmdp.solve(mdp, max_iterations=1, checkpoint=tmp_path / "run.npz")
     solution, early = lpmdp.solve(mdp, checkpoint=tmp_path / "run.npz"), caught.value.solution
