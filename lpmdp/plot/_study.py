@@ -175,7 +175,8 @@ def _mark_lost(axes: Axes, lost: list[tuple[np.ndarray, dict[str, Any]]]) -> Non
     axes.set_ylim(scale.inverted().transform([low])[0], top)
     for n, (places, style) in enumerate(lost):
         heights, frame = np.full(len(places), 1 - step * (n + 0.75)), axes.get_xaxis_transform()
-        axes.plot(places, heights, transform=frame, **style | {"linestyle": "none", "markevery": None})
+        markers: dict[str, Any] = style | {"linestyle": "none", "markevery": None}
+        axes.plot(places, heights, transform=frame, **markers)
         axes.plot(places, heights, "x", color=style["color"], markersize=11, transform=frame)
 
 
