@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from lpmdp._base.arrays import EPS, Matrix, Vector
 from lpmdp.errors import Infeasible, SolverError, Unbounded
-from lpmdp.formulations._highs import Highs, TimeLimit
+from lpmdp.formulations._highs import Highs, TimeLimit, by_rows
 
 # The errors accepted, as a share of the terms of their own row or column. Each failure moves to the next.
 _TOLERANCES = (8 * EPS, 1e-13, 1e-12, 1e-11, 1e-10)
@@ -89,7 +89,7 @@ class Refinement:
         return self._idle > _PATIENCE
 
     def add_rows(self, matrix: Matrix, lower: Any, upper: Any) -> None:
-        self.highs.add_rows(matrix := sp.csr_array(matrix), -np.inf, np.inf)
+        self.highs.add_rows(matrix := by_rows(matrix), -np.inf, np.inf)
         count = matrix.shape[0]
         self._matrix = sp.vstack([self._matrix, matrix], format="csr")
         self._transposed = self._matrix.T

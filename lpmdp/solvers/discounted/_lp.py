@@ -98,10 +98,12 @@ class DermanLP(Method):
         generate = self.generate_rows
         if generate is None:
             generate = hint is not None and len(rows.rewards) > _MANY_ACTIONS * rows.n_states
-        held: Indices = np.arange(len(rows.rewards))
-        if generate:
-            greedy = slacks.at(v)[1]
-            held = greedy if hint is None else np.union1d(hint, greedy)
+        hinted, absent = np.zeros(len(rows.rewards), bool), np.full(len(rows.rewards), generate, bool)
+        if hint is not None:
+            hinted[hint] = True
+        if generate:  # begin with the hint's rows and the tightest ones
+            absent[hinted] = absent[slacks.at(v)[1]] = False
+        held = np.flatnonzero(~absent)
         program = primal(model, weights, pairs=held if generate else None)
         refinement = Refinement(
             program.weights,
@@ -114,12 +116,13 @@ class DermanLP(Method):
             solver=self.algorithm,
         )
         if hint is not None:
-            refinement.highs.set_basis(np.ones(rows.n_states, bool), ~np.isin(held, hint))
+            refinement.highs.set_basis(np.ones(rows.n_states, bool), ~hinted[held])
 
         def add_violated(x: Vector) -> bool:
             nonlocal held
             slack, greedy = slacks.at(x)
-            if len(missing := np.setdiff1d(greedy[slack[greedy] < 0], held, assume_unique=True)):
+            if len(missing := greedy[(slack[greedy] < 0) & absent[greedy]]):
+                absent[missing] = False
                 held, more = np.concatenate([held, missing]), primal(model, pairs=missing)
                 refinement.add_rows(more.matrix, more.rhs, np.inf)
             return bool(len(missing))
