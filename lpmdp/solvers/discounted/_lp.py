@@ -117,6 +117,8 @@ class DermanLP(Method):
         )
         if hint is not None:
             refinement.highs.set_basis(np.ones(rows.n_states, bool), ~hinted[held])
+            # From a policy HiGHS is quicker without its own scaling, and fails less often near discount 1.
+            refinement.highs.set_options(simplex_scale_strategy=0)
 
         def add_violated(x: Vector) -> bool:
             nonlocal held
