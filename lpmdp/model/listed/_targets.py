@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from lpmdp._base.notices import notice
 from lpmdp.errors import InvalidArgument
 from lpmdp.model.checks._validation import is_mask, set_of_states
-from lpmdp.model.form._form import StandardForm
-from lpmdp.model.listed._mdp import MDP, standard_form
+from lpmdp.model.form._form import Form
+from lpmdp.model.listed._mdp import MDP, backup_form
 
 
 def state_set(mdp: MDP, given: Any, name: str) -> NDArray[np.bool_]:
     """A mask, from a mask, or from labels, positions and names. A whole number is a position if it can be."""
-    form = standard_form(mdp, dead_ends=True)
+    form = backup_form(mdp, dead_ends=True)
     given, mask = set_of_states(given, form.state_axis, name), np.zeros(mdp.n_states, bool)
     if isinstance(given, tuple | frozenset) and (
         _is_name(form, given) or form.captions.position(given) is not None
@@ -43,14 +43,14 @@ def state_set(mdp: MDP, given: Any, name: str) -> NDArray[np.bool_]:
     return mask
 
 
-def _is_name(form: StandardForm, item: Any) -> bool:
+def _is_name(form: Form, item: Any) -> bool:
     try:
         return form.names is not None and item in form.positions
     except TypeError:
         return False
 
 
-def _check_meaning(form: StandardForm, items: list[Any], positions: list[int], name: str) -> None:
+def _check_meaning(form: Form, items: list[Any], positions: list[int], name: str) -> None:
     """Give a notice where numbers that were read as positions are also the names of other states."""
     if all(type(item) is int and _is_name(form, item) for item in items):
         taken = set(positions)
@@ -64,7 +64,7 @@ def _check_meaning(form: StandardForm, items: list[Any], positions: list[int], n
             )
 
 
-def states_named(form: StandardForm, name: Hashable) -> Any:
+def states_named(form: Form, name: Hashable) -> Any:
     """The positions of a label's states, or of the state with this name or with a name that prints so."""
     if isinstance(name, str) and name in form.labels:
         return form.labels[name]

@@ -29,9 +29,8 @@ class Task:
     reference: Vector | None = None  # v*, from which the history measures each iterate's error
     resumed: bool = False  # whether `start` is this method's own iterate, which needs no checking
     evaluate: Callable[[Any], Vector] = chain_value  # a policy's worth under the criterion, from its backup
-    name_state: Callable[[int], str] | None = (
-        None  # for messages, if the states of `rows` are not the model's
-    )
+    # How messages name a state of `rows`, where those are not the model's own states.
+    name_state: Callable[[int], str] | None = None
 
     @property
     def watched(self) -> bool:

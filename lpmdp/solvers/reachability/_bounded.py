@@ -8,7 +8,7 @@ import numpy as np
 
 from lpmdp._base.arrays import Vector
 from lpmdp.graph import Graph, Mask
-from lpmdp.model import MDP, pose, standard_form
+from lpmdp.model import MDP, pose
 from lpmdp.solvers.finite_horizon import FiniteHorizonSolution, solve_finite_horizon
 
 
@@ -19,9 +19,9 @@ def within(
 
     `mdp` has no rewards and no discount. Values of exactly 0 and 1 have exact bounds.
     """
-    stopped = pose(mdp, stops).mdp
-    plan = solve_finite_horizon(stopped, steps, terminal, method=method, progress=progress)
-    graph, value, error = Graph.of(standard_form(stopped).rows), np.clip(plan.value, 0, 1), plan._error.copy()
+    stopped = pose(mdp, stops)
+    plan = solve_finite_horizon(stopped.mdp, steps, terminal, method=method, progress=progress)
+    graph, value, error = Graph.of(stopped.form.rows), np.clip(plan.value, 0, 1), plan._error.copy()
     # A row's probabilities may sum to a little under 1. A 0 is in doubt only if something has underflowed.
     for exact in (1, 0) if error[0, value[0] == 0].any() else (1,):
         for times, states in _staying(graph, terminal == exact, steps, (mdp.sense == "max") == exact):

@@ -6,7 +6,7 @@ import numpy as np
 
 from lpmdp._base.arrays import Vector
 from lpmdp.formulations import REGIONS, backup_rows
-from lpmdp.model import MDP, standard_form
+from lpmdp.model import MDP, backup_form
 from lpmdp.verify.language._terms import Inequality, Term
 from lpmdp.verify.language._vocabulary import lift, v_star
 from lpmdp.verify.reading._exact import staying
@@ -35,7 +35,7 @@ def _equations(mdp: MDP, v: Term) -> list[list[Inequality]]:
         new, old, rewards = backup_rows(mdp, *REGIONS[region])
 
         def best(mdp: MDP, u: Vector, v: Vector) -> Vector:
-            form = standard_form(mdp)
+            form = backup_form(mdp)
             return np.maximum.reduceat(form.pairs_in(new @ u + old @ v + rewards), form.rows.starts[:-1])
 
         return lift(best)
@@ -72,7 +72,7 @@ def _last_is_tight(mdp: MDP, v: Term) -> list[Inequality]:
 def _always_moves_on(mdp: MDP | StandIn) -> bool | Inequality:
     if isinstance(mdp, StandIn):
         return P_STAY < 1
-    P, states = own_transitions(mdp), standard_form(mdp).rows.states
+    P, states = own_transitions(mdp), backup_form(mdp).rows.states
     return bool(((P > 0).sum(axis=1) > (staying(P, states[: P.shape[0]]) > 0)).all())
 
 

@@ -12,7 +12,7 @@ from lpmdp._base.arrays import Vector, as_positive
 from lpmdp._base.progress import status
 from lpmdp.errors import InvalidArgument, NotConverged
 from lpmdp.graph import Mask
-from lpmdp.model import RobustMDP, backup_form, standard_form
+from lpmdp.model import RobustMDP, backup_form
 from lpmdp.solvers.engine import Options, Solution
 from lpmdp.solvers.finite_horizon import FiniteHorizonSolution
 from lpmdp.solvers.reachability.intervals._game import Game, greedy, stopped
@@ -34,8 +34,8 @@ def _rows(model: RobustMDP) -> Intervals:
         raise InvalidArgument(
             "solve_reachability takes a RobustMDP with lower and upper, not one with a radius"
         )
-    sets = backup_form(model, "solve_reachability").rows.sets  # type: ignore[attr-defined]
-    return Intervals.of(sets, standard_form(model.mdp).rows.states)
+    rows: Any = backup_form(model, "solve_reachability").rows
+    return Intervals.of(rows.sets, rows.nominal.states)
 
 
 def _quantity(sense: str, nature: str) -> str:
@@ -53,7 +53,7 @@ def solve_intervals(
     progress: bool,
 ) -> IntervalSolution:
     """`senses` are those of the policy and of nature. `ordinary` is `solve_reachability`, with its method."""
-    rows, form = _rows(model), standard_form(model.mdp)
+    rows, form = _rows(model), backup_form(model)
     epsilon, relative = (
         as_positive(1e-6 if options.epsilon is None else options.epsilon, "epsilon"),
         options.relative,
@@ -104,7 +104,7 @@ def within_intervals(
     model: RobustMDP, senses: tuple[str, str], stops: Mask, terminal: Vector, steps: int
 ) -> FiniteHorizonSolution:
     """The expected `terminal` probability after so many steps, or on entering one of the `stops`."""
-    rows, form = stopped(_rows(model), stops), standard_form(model.mdp)
+    rows, form = stopped(_rows(model), stops), backup_form(model)
     try:
         ends, choice = np.empty((2, steps + 1, len(terminal))), np.empty((steps, len(terminal)), np.int64)
     except (MemoryError, ValueError):
