@@ -41,8 +41,8 @@ class Result(Tabular):
     def _partly(cls, given: dict[str, Any], rest: Callable[[], dict[str, Any]]) -> Self:
         """A result with these fields, whose `deferred` ones are ``rest()`` once one of them is read.
 
-        It skips the constructor, which alone takes a third as long as solving a model of ten states. So
-        `given` becomes the result's own, and its arrays must be read-only already.
+        It skips the constructor too, so `given` becomes the result's own, and its arrays must be read-only
+        already. The two savings are a quarter of the time that solving a model of ten states would take.
         """
         result = object.__new__(cls)
         given["_rest"] = rest
