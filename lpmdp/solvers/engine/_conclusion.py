@@ -56,10 +56,10 @@ def _sealed(new: Any) -> Any:
 
 def _rest(bounds: Bounds, tolerance: float | Vector, sign: float, names: Any) -> dict[str, Any]:
     """The fields that most callers never read. It takes no form, so a solution keeps no model alive."""
-    lower, upper = (sign * end + 0.0 for end in bounds.ends())  # adding 0 leaves no negative zeros
-    return {
-        "lower": lower if sign > 0 else upper,
-        "upper": upper if sign > 0 else lower,
+    lower, upper = bounds.ends()
+    return {  # adding to 0 leaves no negative zeros
+        "lower": 0.0 + lower if sign > 0 else 0.0 - upper,
+        "upper": 0.0 + upper if sign > 0 else 0.0 - lower,
         "states": np.arange(len(lower)) if names is None else names,
         "tolerance": np.full(len(lower), tolerance),
     }
