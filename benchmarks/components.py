@@ -58,21 +58,20 @@ def incomplete_by_scipy(flat: Any, discount: float, work: int, **options: bool) 
     return spilu(system, drop_tol=0.3, fill_factor=1, permc_spec="NATURAL", diag_pivot_thresh=0).solve
 
 
-def bicgstab_by_scipy(chain: Any, precondition: Any, b: Any, goal: float, most: int) -> tuple[Any, int]:
+def bicgstab_by_scipy(step_for: Any, b: Any, goal: float, most: float, *_: Any) -> tuple[Any, int, bool]:
     """scipy's method, with lpmdp's product and preconditioner, to the same goal."""
     used = 0
 
-    def product(x: Any) -> Any:
+    def image(y: Any) -> Any:
         nonlocal used
         used += 1
-        return chain.product(1.0, -chain.discount, x)
+        return step_for(y)[1]
 
-    system, inverse = (LinearOperator((len(b), len(b)), f, dtype=float) for f in (product, precondition))
-    x, rest = np.zeros(len(b)), b
+    system, x, rest = LinearOperator((len(b), len(b)), image, dtype=float), np.zeros(len(b)), b
     while (left := np.abs(rest).max()) > goal and used < most:  # scipy can stop only on the Euclidean norm
-        x += bicgstab(system, rest, rtol=goal / left / 2, maxiter=most // 2, M=inverse)[0]
-        rest = b - product(x)
-    return x, used
+        step, product = step_for(bicgstab(system, rest, rtol=goal / left / 2, maxiter=int(most) // 2)[0])
+        x, rest = x + step, rest - product
+    return x, used, left <= goal
 
 
 def components_by_scipy(

@@ -29,9 +29,10 @@ def row_dot(entries: Any, columns: Any, begins: Any, k: Any, v: Any) -> float:
     # Unrolled by hand, since the compiler's own unrolling suits long loops and most rows are short.
     total, j, end = 0.0, np.uint64(first), np.uint64(begins[np.uint64(k) + np.uint64(1)])
     while j + np.uint64(4) <= end:
+        part = 0.0  # of its own, so that the processor need not wait for the sum so far
         for step in range(np.uint64(4)):
-            total += entries[j + step] * v[columns[j + step]]
-        j += np.uint64(4)
+            part += entries[j + step] * v[columns[j + step]]
+        total, j = total + part, j + np.uint64(4)
     if j + np.uint64(2) <= end:
         for step in range(np.uint64(2)):
             total += entries[j + step] * v[columns[j + step]]

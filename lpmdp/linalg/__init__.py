@@ -2,6 +2,7 @@
 
 - `solve_chain` is the general solver: preconditioned BiCGStab, refined to rounding. It also runs under MPI.
 - `Equations` builds on it where rows must sum to exactly 1, where 25 digits are needed, or for many solves.
+- `Triangles` gains a few digits quickly where rows are long, as inexact policy iteration needs.
 - `MatrixFreeChain` solves where P is known only by its products with vectors.
 - `reduce_states` is the elimination that never subtracts, for chains that take very long to end.
 - `solve_small` is for kernels, on up to `SMALL` states.
@@ -24,6 +25,7 @@ from lpmdp.linalg._preconditioner import SMALL
 from lpmdp.linalg._refinement import solve_chain, solve_transposed
 from lpmdp.linalg._solve import ChainSolver
 from lpmdp.linalg._state_reduction import NOT_TRANSIENT, SOLVED, TOO_DENSE, Workspace, reduce_states
+from lpmdp.linalg._triangles import Triangles
 
 __all__ = [
     "NOT_TRANSIENT",
@@ -37,6 +39,7 @@ __all__ = [
     "MatrixFreeChain",
     "Moves",
     "Slacks",
+    "Triangles",
     "Workspace",
     "compensated_residual",
     "extremes",

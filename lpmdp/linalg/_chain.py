@@ -1,7 +1,7 @@
 """A chain's matrix: chosen rows of a taller one, side by side in memory and patched as the choice changes."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -119,17 +119,25 @@ def _gauss_seidel(
     return x
 
 
+class Moves(NamedTuple):
+    """What a sample of the states shows of their moves to other states."""
+
+    likeliest: float  # the chance that a move is its row's likeliest
+    length: float  # how many states it crosses, in the geometric mean
+    longest: float
+
+
 @kernel
-def _moves(entries: Vector, columns: Any, begins: Indices, stride: int) -> tuple[float, float]:
-    likeliest = length = moved = 0.0
+def _moves(entries: Vector, columns: Any, begins: Indices, stride: int) -> tuple[float, float, float]:
+    likeliest = length = longest = moved = 0.0
     for i in range(0, len(begins) - 1, stride):
         most = 0.0
         for j in range(begins[i], begins[i + 1]):
-            chance = entries[j] * (columns[j] != i)
-            most, moved = max(most, chance), moved + chance
-            length += chance * math.log(max(abs(np.int64(columns[j]) - i), np.int64(1)))
+            chance, crossed = entries[j] * (columns[j] != i), float(max(abs(np.int64(columns[j]) - i), 1))
+            most, moved, longest = max(most, chance), moved + chance, max(longest, crossed)
+            length += chance * math.log(crossed)
         likeliest += most
-    return (likeliest / moved, np.exp(length / moved)) if moved else (0.0, 0.0)
+    return (likeliest / moved, np.exp(length / moved), longest) if moved else (0.0, 0.0, 0.0)
 
 
 class Chain:
@@ -180,12 +188,9 @@ class Chain:
             self._lay_out()
         return states
 
-    def moves(self) -> tuple[float, float]:
-        """The chance that a move to another state is its row's likeliest, and how many states it crosses.
-
-        Both are means over a sample of the states, the second geometric. The rows must be sparse.
-        """
-        return _moves(*self.flat, len(self.choice) // _SAMPLE | 1)
+    def moves(self) -> Moves:
+        """The rows must be sparse."""
+        return Moves(*_moves(*self.flat, len(self.choice) // _SAMPLE | 1))
 
     def next_term(self, term: Vector, total: Vector) -> tuple[Vector, float, float]:
         """λP times `term`, which is also added to `total`, with its least and its greatest entry."""

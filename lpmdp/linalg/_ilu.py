@@ -15,9 +15,6 @@ _LONG_ROW = 64  # eliminating with longer rows could take quadratic time
 # The share of the dropped fill that goes to the diagonal. At 1 the factors would be exact on constants, which
 # are the slowest part of the error, but pivots could fall to 1 - λ.
 _LUMPED = 0.8
-# Rough factors treat as fill every move that has at most this share of the chance of its row's likeliest.
-# Where independent parts change slowly, that is most moves. Short rows are cheap, and stay whole.
-_FAINT, _SHORT_ROW = 0.05, 12
 
 
 @inline_kernel
@@ -33,19 +30,9 @@ def _room(columns: Any, begins: Indices, first: int) -> tuple[int, int]:
     return below, above
 
 
-@inline_kernel
-def _faintest(entries: Vector, columns: Any, begin: Any, end: Any, state: Any, faint: float) -> float:
-    """The chance up to which a row's moves are left out of the factors."""
-    likeliest = 0.0
-    if faint and end - begin > _SHORT_ROW:
-        for j in range(np.uint64(begin), np.uint64(end)):
-            likeliest = max(likeliest, entries[j] * (columns[j] != state))
-    return faint * likeliest
-
-
 @kernel
 def _factorise(
-    entries: Vector, columns: Any, begins: Indices, first: int, discount: float, lumped: float, faint: float
+    entries: Vector, columns: Any, begins: Indices, first: int, discount: float, lumped: float
 ) -> Any:
     """Incomplete LU with no fill, of the block that starts at state `first` and whose rows have `begins`.
 
@@ -63,20 +50,18 @@ def _factorise(
     for i in range(np.uint64(n)):
         first_a, first_b, own = a, b, i + one
         work[i] = work[own] = work[own + one] = added = 0.0
-        least = _faintest(entries, columns, begins[i], begins[own], i + np.uint64(first), faint)
         for j in range(np.uint64(begins[i]), np.uint64(begins[own])):
             column = np.uint64(columns[j]) - np.uint64(first)
-            if column >= np.uint64(n):
+            if column >= np.uint64(n) or not entries[j]:  # a chain pads its rows with zeros on the diagonal
                 continue
+            work[column + one] = discount * entries[j]
             added += discount * entries[j]
-            if entries[j] > least or column == i:
-                work[column + one] = discount * entries[j]
-                if column + one < i:
-                    left[a] = column
-                    a += one
-                elif column > own:
-                    right[b] = column
-                    b += one
+            if column + one < i:
+                left[a] = column
+                a += one
+            elif column > own:
+                right[b] = column
+                b += one
         # Fill lands in `work` too, where nothing reads it. It is what was added, less what is kept.
         for j in range(first_a, a + np.uint64(i > 0)):
             k = np.uint64(left[j]) if j < a else i - one
@@ -130,9 +115,7 @@ def _substitute(factors: Any, rhs: Vector) -> Vector:
     return x
 
 
-def incomplete(
-    flat: Flat, discount: float, work: int, lump: bool, rough: bool = False
-) -> Callable[[Vector], Vector]:
+def incomplete(flat: Flat, discount: float, work: int, lump: bool) -> Callable[[Vector], Vector]:
     """The inverse of the factors. `work` is as for `halves`.
 
     `lump` moves dropped fill to the diagonal, which is safe only where the rows of P sum to 1 at most.
@@ -141,8 +124,7 @@ def incomplete(
     # Restricted Schwarz: each half is solved within a larger block, and keeps its own entries of the result.
     parts = halves(n, work)
     blocks = [(max(first - n // _OVERLAP, 0), min(last + n // _OVERLAP, n)) for first, last in parts]
-    settings = discount, _LUMPED * lump, _FAINT * rough
-    rows = [(entries, columns, begins[low : high + 1], low, *settings) for low, high in blocks]
+    rows = [(entries, columns, begins[low : high + 1], low, discount, _LUMPED * lump) for low, high in blocks]
     factors = side_by_side(_factorise, rows)
     if len(parts) == 1:
         return lambda rhs: _substitute(factors[0], rhs)

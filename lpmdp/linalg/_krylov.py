@@ -1,7 +1,7 @@
 """Two ways towards the solution of ``(I - λP) x = b`` for a chain."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from lpmdp.linalg._kernels import extremes
 _SLOW_RATE = 0.8  # if each sweep leaves more than this share of the residual's span, BiCGStab is quicker
 _WINDOW = 5  # sweeps over which that is judged: a chain may mix fast, and yet not in its first few steps
 _BEST_RATE = 0.25  # the next sweep is never predicted to leave less than this share
+
+# From a right-hand side to an x that nearly solves for it, and the system's matrix times that x.
+Step: TypeAlias = Callable[[Vector], tuple[Vector, Vector]]
 
 
 class Products(Protocol):
@@ -30,15 +33,15 @@ class Products(Protocol):
 @vector_kernel
 def _advance(
     x: Vector, step: Vector, r: Vector, image: Vector, weight: float, goal: float, shadow: Vector
-) -> tuple[int, float]:
-    """Move x and its residual r. The results are the entries of r still beyond the goal, and shadow · r."""
-    beyond, product = 0, 0.0
+) -> tuple[int, float, float]:
+    """Move x and its residual r. The results are the entries of r beyond the goal, shadow · r, and r · r."""
+    beyond, product, square = 0, 0.0, 0.0
     for i in range(len(x)):
         x[i] += weight * step[i]
         r[i] = left = r[i] - weight * image[i]
         beyond += not abs(left) <= goal
-        product += shadow[i] * left
-    return beyond, product
+        product, square = product + shadow[i] * left, square + left * left
+    return beyond, product, square
 
 
 @vector_kernel
@@ -102,41 +105,50 @@ def sweeps(chain: Products, b: Vector, goal: float, most: int | None = None) -> 
         middle, width = (low + high) / 2, (high - low) / 2
 
 
+def with_image(chain: Products, inverse: Callable[[Vector], Vector]) -> Step:
+    return lambda rhs: (x := inverse(rhs), chain.product(1.0, -chain.discount, x))
+
+
+class Round(NamedTuple):
+    x: Vector
+    products: int
+    met: bool  # whether it met its goal, by the residual that it keeps up as it goes
+
+
 def bicgstab(
-    chain: Products, precondition: Callable[[Vector], Vector], b: Vector, goal: float, most: int
-) -> tuple[Vector, int]:
-    """Van der Vorst's method, until no residual exceeds `goal`; and how many products, up to `most`, it took.
+    step_for: Step, b: Vector, goal: float, most: float, pace: float = np.inf, comm: Communicator = SERIAL
+) -> Round:
+    """Van der Vorst's method, until no residual exceeds `goal`. Nothing guarantees that it converges.
 
-    Nothing guarantees that it converges. After a breakdown the result is whatever had been reached.
+    It gives up at a breakdown, after `most` products, or once it is a digit behind a `pace` of so many
+    products for each digit. The result is then whatever had been reached.
     """
-    unit = largest(b, chain.comm) or 1.0  # in these units no product overflows or vanishes
+    unit = largest(b, comm) or 1.0  # in these units no product overflows or vanishes
     x, r = np.zeros(len(b)), b / unit
-    p, shadow, comm = r.copy(), _shadow(r), chain.comm
-
-    def quotient(above: float, below: float) -> float:
-        return np.float64(comm.sum(above)) / comm.sum(below)
+    p, shadow, total = r.copy(), _shadow(r), comm.sum
+    rho, first = map(total, _dots(r, shadow))
+    used, beyond, square, least = 0, 1.0, first, first
 
     def moved(step: Vector, image: Vector, weight: float) -> float | None:
-        """This rank's part of shadow · r after a move, or None if the method ends here."""
+        """shadow · r after a move, or None if the method ends here."""
+        nonlocal used, beyond, square
+        used += 1
         if not (weight and np.isfinite(weight)):
             return None
-        beyond, product = _advance(x, step, r, image, weight, goal / unit, shadow)
-        return product if comm.sum(beyond) else None
+        beyond, product, square = map(total, _advance(x, step, r, image, weight, goal / unit, shadow))
+        return product if beyond else None
 
-    rho, used = _dots(shadow, r)[0], 0
     with np.errstate(all="ignore"):
-        while used < most:
-            used += 1
-            image = chain.product(1.0, -chain.discount, step := precondition(p))
-            if moved(step, image, alpha := quotient(rho, _dots(shadow, image)[0])) is None:
+        while used < most and least <= first * 100 ** (1 - used / pace):
+            step, image = step_for(p)
+            if moved(step, image, alpha := np.divide(rho, total(_dots(shadow, image)[0]))) is None:
                 break
-            used += 1
             del step
-            second = chain.product(1.0, -chain.discount, step := precondition(r))
-            if (later := moved(step, second, omega := quotient(*_dots(second, r)))) is None:
+            step, second = step_for(r)
+            if (later := moved(step, second, omega := np.divide(*map(total, _dots(second, r))))) is None:
                 break
-            _next_direction(p, r, image, quotient(later, rho) * alpha / omega, omega)
-            rho = later
+            _next_direction(p, r, image, np.divide(later, rho) * alpha / omega, omega)
+            rho, least = later, min(least, square)
             del image, second, step  # or the next ones would be made beside them
         x *= unit
-    return x, used
+    return Round(x, used, not beyond)

@@ -10,7 +10,7 @@ from lpmdp._base.communicator import SERIAL
 from lpmdp._base.work import count_entries
 from lpmdp.errors import SolverError
 from lpmdp.linalg._kernels import extremes
-from lpmdp.linalg._krylov import bicgstab, largest
+from lpmdp.linalg._krylov import bicgstab, largest, with_image
 
 _PRODUCTS = 120  # a round of BiCGStab that gains no digit in so many has failed
 _MOST_TERMS = 2**14
@@ -45,7 +45,7 @@ class MatrixFreeChain:
         """
         x, left, terms = np.zeros(len(b)), largest(b), 1
         while left > goal:
-            step = bicgstab(self, partial(self._series, terms), b, goal, _PRODUCTS)[0]
+            step = bicgstab(with_image(self, partial(self._series, terms)), b, goal, _PRODUCTS).x
             rest = self.product(-1.0, self.discount, step)
             rest += b
             if not (now := largest(rest)) <= max(goal, left / 10):

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
 
 from lpmdp._base.arrays import EPS, Vector
 from lpmdp._base.flat import Flat, flatten
@@ -25,18 +24,18 @@ class Preconditioner(NamedTuple):
     break_even: float = np.inf  # after so many products, complete factors would have been cheaper
 
 
-def preconditioner(chain: Chain, fill: float, rough: bool = False) -> Preconditioner:
+def preconditioner(chain: Chain, fill: float) -> Preconditioner:
     """Exact for a small, banded or triangular chain, none for a large dense one, and otherwise incomplete.
 
     A `fill` above 0 asks for complete factors, which cost far more. Those of a sparse chain are cut short
-    once they have `fill` times its entries. `rough` incomplete factors leave out faint moves.
+    once they have `fill` times its entries.
     """
     n, discount = len(chain.choice), chain.discount
     if n == 0:
         return Preconditioner(np.copy)
-    sparse, break_even = chain.flat[1] is not None, n**3 / (_LU_SPEED * max(chain.size, 1))
+    sparse, break_even = chain.flat[1] is not None, _break_even(chain)
     if not fill and sparse and not _is_dense(n, chain.size):
-        return _incomplete(chain, chain.flat, rough)
+        return _incomplete(chain, chain.flat)
     # On a large dense chain, a few plain products mostly cost less than a factorisation.
     needless = not fill and n > SMALL and break_even > _FEW_PRODUCTS and chain.comm.size == 1
     if needless and sparse:  # its entries need not be copied to be counted
@@ -45,6 +44,8 @@ def preconditioner(chain: Chain, fill: float, rough: bool = False) -> Preconditi
     if _is_dense(n, block.nnz if sparse else int(np.count_nonzero(block))):
         if needless:
             return Preconditioner(np.copy, break_even)
+        from scipy.linalg import lapack
+
         system = np.eye(n) - discount * (block.toarray() if sparse else block)
         factors, pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
         return Preconditioner(lambda rhs: lapack.dgetrs(factors, pivots, rhs, trans=1)[0])
@@ -60,18 +61,30 @@ def preconditioner(chain: Chain, fill: float, rough: bool = False) -> Preconditi
 
 
 def by_blocks(chain: Chain) -> Preconditioner | None:
-    """Incomplete factors plus a solve on the chain between the blocks, if it is nearly decomposable."""
-    serial_and_sparse = chain.comm.size == 1 and chain.flat[1] is not None
-    if not serial_and_sparse or _is_dense(len(chain.choice), chain.size) or not (blocks := blocks_of(chain)):
+    """For a large chain that is nearly decomposable: a solve between its blocks, and a rough one within."""
+    n = len(chain.choice)
+    if chain.comm.size > 1 or n <= SMALL or not (blocks := blocks_of(chain)):
         return None
-    within = _incomplete(chain, chain.flat).inverse
-    between = preconditioner(blocks.chain, _is_dense(len(blocks.sizes), blocks.chain.size)).inverse
-    return Preconditioner(lambda rhs: within(rhs) + between(blocks.means(rhs))[blocks.labels])
+    dense = _is_dense(n, chain.size)
+    within = (
+        Preconditioner(np.copy, _break_even(chain)) if dense else _incomplete(chain, chain.flat, lump=False)
+    )
+    between = preconditioner(blocks.chain, _is_dense(len(blocks.sizes), blocks.chain.size))
+
+    def inverse(rhs: Vector) -> Vector:
+        means = blocks.means(rhs)
+        return within.inverse(rhs - means[blocks.labels]) + between.inverse(means)[blocks.labels]
+
+    return within._replace(inverse=inverse)
 
 
-def _incomplete(chain: Chain, flat: Flat, rough: bool = False) -> Preconditioner:
+def _incomplete(chain: Chain, flat: Flat, lump: bool = True) -> Preconditioner:
     work = chain.comm.threaded(chain.size)
-    return Preconditioner(incomplete(flat, chain.discount, work, lump=not chain.transposed, rough=rough))
+    return Preconditioner(incomplete(flat, chain.discount, work, lump and not chain.transposed))
+
+
+def _break_even(chain: Chain) -> float:
+    return len(chain.choice) ** 3 / (_LU_SPEED * max(chain.size, 1))
 
 
 def _is_dense(n: int, count: int) -> bool:

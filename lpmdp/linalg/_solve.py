@@ -1,23 +1,19 @@
 """Solving ``(I - λP) x = b`` for a chain: quickly where possible, and surely."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lpmdp._base.arrays import Vector
 from lpmdp._base.work import count_entries
 from lpmdp.errors import SolverError
 from lpmdp.linalg._chain import Chain
-from lpmdp.linalg._krylov import bicgstab, largest, sweeps
-from lpmdp.linalg._preconditioner import by_blocks, preconditioner
+from lpmdp.linalg._krylov import bicgstab, largest, sweeps, with_image
+from lpmdp.linalg._preconditioner import Preconditioner, by_blocks, preconditioner
 
 _PRODUCTS = 120  # a round of BiCGStab that gains no digit in so many products has failed
-_FILL = (
-    30  # the factors may then have so many times the chain's entries, and so many times more at each failure
-)
+_FILL = 30  # factors may then have so many times the chain's entries, and again so at each failure
 _LARGE = 3e6  # factors with more entries than this are not enlarged again
 _FAILURES = 16  # rounds of plain sweeps that may follow, each twice as long as the last
-_SLOW = 30  # a round of more products makes it worth looking for blocks that the chain seldom leaves
+_SLOW = 8  # products for each digit: if a round needs more, it looks for blocks that the chain seldom leaves
 _RENEWAL = 4  # a new preconditioner costs about so many products
 # It is renewed once this share of the states have changed their row, or the smaller share after a long solve.
 _STALE, _SLIGHTLY_STALE = 0.02, 1e-4
@@ -29,41 +25,36 @@ class ChainSolver:
     Solving between the blocks of a nearly decomposable chain comes before complete factors, and makes a
     model of 300 blocks of 10 states over 20 times as fast.
 
-    `rough` suits solves that gain only a digit or two, where making the preconditioner is much of the work.
+    A caller who `checks` the answer itself is spared the product that would confirm BiCGStab's own residual.
     """
 
-    def __init__(self, chain: Chain, rough: bool = False) -> None:
-        self.chain, self._rough = chain, rough
-        self._by_blocks, self._looked = False, False
+    def __init__(self, chain: Chain, checks: bool = False) -> None:
+        self.chain, self._checks = chain, checks
         self.products = 0  # the work of the last solve
-        self._needed = _FILL
+        self._by_blocks, self._looked, self._needed = False, False, _FILL
         self._refresh()
 
     def catch_up(self) -> None:
         """Renew the preconditioner if that looks worth it. A stale one is slower, and no less right."""
-        costly = self.products > _RENEWAL and not self._fill
-        if self._staleness() > (_SLIGHTLY_STALE if costly else _STALE) * self.chain.comm.sum(
-            len(self._choice)
-        ):
-            self._refresh()
+        share = _SLIGHTLY_STALE if self.products > _RENEWAL and not self._fill else _STALE
+        if self._staleness() > share * self.chain.comm.sum(len(self._choice)):
+            # A dense chain that has needed complete factors once will mostly need them again.
+            self._refresh(self._fill if self.chain.flat[1] is None else 0)
 
     def _refresh(self, fill: float = 0) -> None:
-        self._precondition: Callable[[Vector], Vector] = np.copy  # frees the old factors first
-        found = by_blocks(self.chain) if self._by_blocks and not fill else None
-        self._by_blocks = found is not None
-        self._precondition, self._break_even = found or preconditioner(self.chain, fill, self._rough)
-        self._choice, self._fill = self.chain.choice, fill
+        self._use(Preconditioner(np.copy), fill)  # frees the old factors first
+        if fill or not self._by_blocks or not self._try_blocks():
+            self._use(preconditioner(self.chain, fill), fill)
 
     def _try_blocks(self) -> bool:
-        """Whether the chain has blocks, which the preconditioner then uses for as long as that works."""
-        self._looked, self._rough = True, False
+        """Whether the chain has blocks, which the preconditioner then uses for as long as it has."""
         if found := by_blocks(self.chain):
-            (self._precondition, self._break_even), self._choice, self._by_blocks = (
-                found,
-                self.chain.choice,
-                True,
-            )
+            self._use(found, 0)
+        self._looked, self._by_blocks = True, found is not None
         return self._by_blocks
+
+    def _use(self, found: Preconditioner, fill: float) -> None:
+        (self._inverse, self._break_even), self._choice, self._fill = found, self.chain.choice, fill
 
     def _staleness(self) -> int:
         """How many states have changed their row since the preconditioner was made."""
@@ -78,20 +69,22 @@ class ChainSolver:
         while left > goal:
             stale = not self._fill and self._break_even == np.inf and self._staleness()
             most = min(patience if stale else _PRODUCTS, _PRODUCTS, self._break_even)
-            step, used = bicgstab(chain, self._precondition, b, goal, int(most))
+            pace = np.inf if self._looked else _SLOW
+            step, used, met = bicgstab(with_image(chain, self._inverse), b, goal, most, pace, chain.comm)
             self.products += used
-            if self._precondition is not np.copy:
-                count_entries(used * chain.size)  # it costs about one product each time
-            rest = b - chain.product(1.0, -chain.discount, step)
-            renewed = used > _SLOW and not (self._looked or self._fill) and self._try_blocks()
+            if self._fill or self._break_even == np.inf:
+                count_entries(used * chain.size)  # factors cost about one product each time
+            if met and self._checks:
+                return np.add(x, step, out=x)
+            rest, gained = b - chain.product(1.0, -chain.discount, step), False
             if (now := largest(rest, chain.comm)) < left:
                 x += step
-                b, left, gained = rest, now, now <= left / 10
-                if left <= goal or (gained and self.products < self._break_even):
-                    continue
-            if renewed:
+                b, left, gained = rest, now, now <= left / 10 and self.products < self._break_even
+            if not (met or self._looked or stale):
+                self._try_blocks()
+            elif left <= goal or gained:
                 continue
-            if stale:
+            elif stale:
                 self._refresh()
             elif not self._fill or self._staleness():
                 self._refresh(self._needed)

@@ -17,6 +17,7 @@ from lpmdp.linalg import (
     ChainSolver,
     Equations,
     Slacks,
+    Triangles,
     Workspace,
     compensated_residual,
     reduce_states,
@@ -26,8 +27,9 @@ from lpmdp.linalg import (
     sweeps,
     without_loops,
 )
+from lpmdp.linalg._blocks import blocks_of
 from lpmdp.linalg._ilu import incomplete
-from lpmdp.linalg._krylov import bicgstab
+from lpmdp.linalg._krylov import bicgstab, with_image
 from tests.enumeration import solved
 from tests.support import fractions
 
@@ -132,7 +134,7 @@ def test_incomplete_factors_are_exact_where_there_is_no_fill(shape):
 
 def test_bicgstab_meets_its_goal_without_a_preconditioner():
     P, b = random_rows(9, 200, 200)
-    x, products = bicgstab(Chain(sp.csr_array(P), 0.99), np.copy, 1e200 * b, 1e190, 500)
+    x, products, _ = bicgstab(with_image(Chain(sp.csr_array(P), 0.99), np.copy), 1e200 * b, 1e190, 500)
     assert products < 100 and abs(1e200 * b + 0.99 * P @ x - x).max() <= 1.01e190
 
 
@@ -233,10 +235,46 @@ def test_a_nearly_decomposable_chain_needs_no_complete_factors(monkeypatch, tran
     assert x == pytest.approx(np.linalg.solve(np.eye(1500) - work.discount * P.toarray(), b), rel=1e-8)
 
 
-def test_rough_factors_leave_out_faint_moves_and_the_solver_still_meets_its_goal():
-    work = slow_chains.fleet(4, 5)
-    P, b = work.transitions[::5], work.rewards[::5]  # triangular, so whole factors are exact
-    exact = np.linalg.solve(np.eye(625) - 0.99 * P.toarray(), b)
-    whole, rough = (incomplete(flatten(P), 0.99, 0, True, rough)(b) for rough in (False, True))
-    assert whole == pytest.approx(exact) and rough != pytest.approx(exact)
-    assert ChainSolver(Chain(P, 0.99), rough=True).solve(b, 1e-9) == pytest.approx(exact, abs=1e-6)
+@pytest.mark.parametrize("sparse", [False, True])
+def test_the_chain_between_blocks_has_the_mean_chances_of_their_moves(sparse):
+    rng = np.random.default_rng(1)
+    labels = rng.integers(0, 7, 60)
+    P = rng.uniform(0.5, 1, (60, 60)) * np.where(
+        labels[:, None] == labels, 1, 1e-4 * rng.integers(0, 2, (60, 60))
+    )
+    P /= P.sum(axis=1, keepdims=True)
+    found = blocks_of(Chain(stored(P, sparse), 0.9))
+    assert ((found.labels[:, None] == found.labels) == (labels[:, None] == labels)).all()
+    members = np.eye(7)[found.labels]
+    assert found.chain.matrix.toarray() == pytest.approx((members / found.sizes).T @ P @ members, rel=1e-12)
+
+
+def test_the_zeros_that_pad_a_row_leave_the_factors_exact():
+    work = slow_chains.fleet(3, 5)  # leaving the machines alone is triangular, with rows of several lengths
+    longer = (work.transitions + sp.eye_array(125).tocsr()[work.states[::-1]]) / 2
+    P, starts = sp.vstack([work.transitions[::4], longer[::4]], format="csr"), np.arange(0, 251, 2)
+    chain = Chain(P[np.arange(250).reshape(2, -1).T.ravel()], 0.99, choice=starts[:-1], starts=starts)
+    assert not chain.flat[0].all()
+    exact = np.linalg.solve(np.eye(125) - 0.99 * P[:125].toarray(), work.rewards[::4])
+    assert incomplete(chain.flat, 0.99, 0, lump=True)(work.rewards[::4]) == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_corrections_by_triangles_reach_the_solution_as_the_rows_change(scattered, threaded):
+    work, rng = slow_chains.fleet(4, 5), np.random.default_rng(2)
+    starts = np.arange(0, 3126, 5)
+    chain = Chain(work.transitions, 0.99, choice=starts[:-1], starts=starts)
+    triangles = Triangles(chain, rng.permutation(625) if scattered else np.arange(625))
+    for _ in range(3):
+        chain.switch(starts[:-1] + rng.integers(0, 5, 625))
+        system, b = np.eye(625) - 0.99 * work.transitions[chain.choice].toarray(), work.rewards[chain.choice]
+        x = np.zeros(625)
+        for _ in range(9):  # each gains between one and two digits
+            x += triangles.solve(b - system @ x, 0.0)
+        assert x == pytest.approx(np.linalg.solve(system, b), rel=1e-9)
+
+
+def test_bicgstab_gives_up_when_it_falls_behind_its_pace():
+    cycle = Chain(sp.csr_array(np.roll(np.eye(500), 1, axis=1)), 0.9999)
+    found = bicgstab(with_image(cycle, np.copy), np.eye(500)[0], 1e-9, 400, pace=10)
+    assert not found.met and found.products <= 20

@@ -6,14 +6,16 @@ moves most of the way to that policy's value, by the cheapest of these means tha
 1. Plain sweeps, for as long as the chain mixes fast.
 2. One sweep with each component after those that it leads to, where components are small. That solves a model
    whose only cycles are self-loops.
-3. Gauss-Seidel sweeps, where the policy flows along paths, and for as long as it keeps changing.
-4. Preconditioned BiCGStab, followed by Gauss-Seidel backups that carry changes of policy along long paths.
+3. BiCGStab with Gauss-Seidel sweeps as its preconditioner, where rows are long.
+4. Gauss-Seidel sweeps, where the policy flows along paths, and for as long as it keeps changing.
+5. BiCGStab with incomplete factors, and Gauss-Seidel backups that carry changes of policy along long paths.
 
-Before the third or the fourth, the states are numbered anew if their order is of no use.
+Before the fourth or the fifth, the states are numbered anew if their order is of no use.
 
-It always converges. The iterates are clipped to a box that holds v*, BiCGStab always meets its goal, and that
-goal tightens for as long as the bounds fail to halve. So a run that stalled would tend to exact policy
-iteration, which cannot stall. Where rounding may be what stalls it, it hands over to that method.
+It always converges. The iterates are clipped to a box that holds v*, a run that stalls comes to the last
+means, which always meets its goal, and that goal tightens for as long as the bounds fail to halve. So the run
+would tend to exact policy iteration, which cannot stall. Where rounding may be what stalls it, it hands over
+to that method.
 
 It does not run on the engine's `policy_iteration`, since its stages change the policy, and even the order of
 the states, while they evaluate. That makes it 5 times as fast as "pi" on a queueing network of 38,000 states.
@@ -27,7 +29,7 @@ import numpy as np
 
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp.graph import Renumbering
-from lpmdp.linalg import SMALL, Chain, ChainSolver, midrange, sweeps
+from lpmdp.linalg import SMALL, Chain, ChainSolver, Triangles, midrange, sweeps
 from lpmdp.model import Rows
 from lpmdp.operators import ActionElimination
 from lpmdp.solvers.discounted._bounds import Discounted
@@ -49,6 +51,12 @@ _FEW_ENTRIES = 48  # for each state; with more, such a sweep costs more than the
 _MANY_ACTIONS = 32  # with more, copying all rows into a new order costs more than the order saves
 _LONG_ROWS = 64  # entries: longer rows are read at full speed in any order
 _SCATTERED = 1 / 8  # the states are renumbered if a typical move jumps over this share of them
+
+# `Triangles` evaluate the policies whose rows have _BRANCHING entries or more, unless no move crosses _BAND
+# times as many states, which makes incomplete factors nearly exact. Their residuals are only roughly the true
+# ones, so they aim at _MARGIN of the goal. They give way if the bounds do not halve in _STUCK iterations.
+_BRANCHING, _BAND, _MARGIN, _STUCK = 6, 2, 0.3, 8
+_SLUGGISH = 3  # after so many such iterations, changes of policy are taken to travel slowly
 
 # A policy "flows along paths" if a state's likeliest move has, on average, a chance above _FLOWING. It then
 # gets _FLOW_SWEEPS sweeps an iteration, until more than _FLOW_PATIENCE iterations fail to halve the gap.
@@ -91,6 +99,7 @@ class _Run:
         self._task, self._forcing = task, forcing
         self._renumbering: Renumbering | None = None
         self._stage: Callable[[_Run, _Position], Vector] = _Run._by_sweeps
+        self._triangles: Triangles | None = None
         self._switched, self._gap, self._flow_patience = np.inf, np.inf, _FLOW_PATIENCE
         self._work_on(task.listed)
         middle, width = midrange(self._chain, self._rewards)
@@ -154,7 +163,28 @@ class _Run:
         rows, self._stage = self._rows, _Run._by_krylov
         if rows.comm.size > 1 or rows.flat[1] is None or rows.n_states <= SMALL:
             return self._from_below(at) if self._few_actions else self._by_krylov(at)
-        scattered = self._may_renumber and self._chain.moves()[1] > _SCATTERED * rows.n_states
+        n, reached, moves = rows.n_states, at.v + step, self._chain.moves()
+        if self._chain.size < _BRANCHING * n or moves.longest < _BAND * self._chain.size / n:
+            return self._by_order(at, reached)
+        if (v := self._by_components(at)) is not None:
+            return v
+        # Chance mostly lowers the value and actions raise it, so in that order each triangle has whole paths.
+        order = np.argsort(reached) if moves.length > _SCATTERED * n else np.arange(n)
+        self._stage, self._triangles = _Run._by_triangles, Triangles(self._chain, order)
+        return reached
+
+    def _by_triangles(self, at: _Position) -> Vector:
+        assert self._triangles
+        stuck = self._forcing.idle >= _STUCK
+        if not stuck and (step := self._triangles.solve(at.residual, _MARGIN * at.span_goal)) is not None:
+            return at.v + step
+        self._stage, self._triangles = _Run._by_krylov, None
+        return self._by_order(at, at.v)
+
+    def _by_order(self, at: _Position, guide: Vector) -> Vector:
+        """See whether the order of the states is of use, and else find one from the values `guide`."""
+        rows = self._rows
+        scattered = self._may_renumber and self._chain.moves().length > _SCATTERED * rows.n_states
         if self._few_actions and not scattered:
             self._stage = _Run._by_structure
             return self._from_below(at)  # which may be all that a well numbered model needs
@@ -163,7 +193,7 @@ class _Run:
         if not scattered:
             return self._by_krylov(at)
         self._stage = _Run._by_paths
-        return self._from_below(at, search_order(rows, at.v + step))
+        return self._from_below(at, search_order(rows, guide))
 
     def _from_below(self, at: _Position, order: Indices | None = None) -> Vector:
         """Gauss-Seidel sweeps from the lower bound, after renumbering the states if there is an `order`.
@@ -191,7 +221,7 @@ class _Run:
     def _by_paths(self, at: _Position) -> Vector:
         """See whether the policy flows along paths, which some order would make nearly triangular."""
         self._stage = _Run._by_krylov
-        if self._cheap_sweeps and self._may_renumber and self._chain.moves()[0] > _FLOWING:
+        if self._cheap_sweeps and self._may_renumber and self._chain.moves().likeliest > _FLOWING:
             self._stage = _Run._by_flow
             if self._renumbering is None:
                 return self._flow(self._sweep_in_new_order(search_order(self._rows, at.v), at))
@@ -223,12 +253,13 @@ class _Run:
     def _by_krylov(self, at: _Position) -> Vector:
         # Memory peaks here, so the sweeps drop their factors, one for each row, until they are next needed.
         self._gauss_seidel = GaussSeidelSweeps(self._rows)
-        self._solver = self._solver or ChainSolver(self._chain, rough=True)
+        self._solver = self._solver or ChainSolver(self._chain, checks=True)
         self._solver.catch_up()
         v = at.v + self._solver.solve(at.residual, at.goal)
         persistent, self._switched = at.switched > _FADING * self._switched, at.switched
         if at.switched <= _SETTLED or not persistent:
             return v
         # So many backups take about as long as the evaluation did.
-        pairs = max(int(self._solver.products * self._share / 2), int(self._cheap_sweeps))
+        least = self._cheap_sweeps or self._forcing.idle >= _SLUGGISH
+        pairs = max(int(self._solver.products * self._share / 2), int(least))
         return self._gauss_seidel.to_and_fro(np.clip(v, *self._box, out=v), pairs)

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 import lpmdp
 from benchmarks import applied, assorted, slow_chains, workloads
-from lpmdp.linalg import _solve
+from lpmdp.linalg import Triangles, _solve
 from lpmdp.model import standard_form
 from lpmdp.operators.machinery._elimination import ActionElimination
 from tests.support import assert_promise, models
@@ -118,7 +118,29 @@ def test_a_small_model_is_right_from_any_start(mdp, seed, distance):
 def test_it_converges_even_if_the_krylov_method_is_useless(junk, monkeypatch):
     mdp, rng = lpmdp.MDP(*workloads.queues(3, 0.99)), np.random.default_rng(5)
     with monkeypatch.context() as patch:
-        patch.setattr(_solve, "bicgstab", lambda chain, _, b, *limits: (junk * rng.normal(size=len(b)), 1))
+        patch.setattr(_solve, "bicgstab", lambda _, b, *limits: (junk * rng.normal(size=len(b)), 1, False))
+        solution = lpmdp.solve(mdp)
+    check(mdp, solution)
+
+
+@pytest.mark.parametrize("junk", [0.0, 1e6])
+def test_it_converges_even_if_the_rough_solves_are_wrong(junk, monkeypatch):
+    mdp, rng, calls = lpmdp.MDP(*slow_chains.fleet(4, 6)), np.random.default_rng(5), []
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            Triangles, "solve", lambda _, b, goal: calls.append(b) or junk * rng.normal(size=len(b))
+        )
+        solution = lpmdp.solve(mdp)
+    assert calls
+    check(mdp, solution)
+
+
+@pytest.mark.parametrize("build", [lpmdp.MDP, lambda *work: shuffled(workloads.Workload(*work))])
+@pytest.mark.parametrize("work", [slow_chains.fleet(4, 7), slow_chains.bridges(3, 12, 0.999)])
+def test_a_product_of_slow_chains_needs_no_factors(work, build, monkeypatch):
+    mdp = build(*work)
+    with monkeypatch.context() as patch:
+        patch.delattr(_solve, "preconditioner")
         solution = lpmdp.solve(mdp)
     check(mdp, solution)
 
