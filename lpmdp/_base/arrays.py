@@ -61,7 +61,7 @@ def as_count(value: Any, name: str, least: int = 1) -> int:
 
 def as_positive(value: Any, name: str) -> float:
     """A finite number above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+    if isinstance(value, bool) or not isinstance(value, float | Real) or not 0 < float(value) < np.inf:
         raise InvalidArgument(f"{name} must be a positive number, not {value!r}")
     return float(value)
 

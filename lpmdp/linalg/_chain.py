@@ -124,20 +124,22 @@ class Moves(NamedTuple):
 
     likeliest: float  # the chance that a move is its row's likeliest
     length: float  # how many states it crosses, in the geometric mean
-    longest: float
+    returning: float  # the chance of the way back from a likeliest move, as a share of that move's
 
 
 @kernel
 def _moves(entries: Vector, columns: Any, begins: Indices, stride: int) -> tuple[float, float, float]:
-    likeliest = length = longest = moved = 0.0
+    likeliest = length = back = moved = 0.0
     for i in range(0, len(begins) - 1, stride):
-        most = 0.0
+        most, there = 0.0, i
         for j in range(begins[i], begins[i + 1]):
-            chance, crossed = entries[j] * (columns[j] != i), float(max(abs(np.int64(columns[j]) - i), 1))
-            most, moved, longest = max(most, chance), moved + chance, max(longest, crossed)
-            length += chance * math.log(crossed)
+            chance, column = entries[j] * (columns[j] != i), np.int64(columns[j])
+            most, there = (chance, column) if chance > most else (most, there)
+            moved, length = moved + chance, length + chance * math.log(max(abs(column - i), np.int64(1)))
+        for j in range(begins[there], begins[there + 1]):
+            back += min(entries[j], most) * (columns[j] == i)
         likeliest += most
-    return (likeliest / moved, np.exp(length / moved), longest) if moved else (0.0, 0.0, 0.0)
+    return (likeliest / moved, np.exp(length / moved), back / likeliest) if moved else (0.0, 0.0, 0.0)
 
 
 class Chain:

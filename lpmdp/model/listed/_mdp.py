@@ -21,6 +21,7 @@ from lpmdp.model.form._arguments import given_rows
 from lpmdp.model.form._construction import built, replaced
 from lpmdp.model.form._edits import with_other_rows
 from lpmdp.model.form._form import Form, StandardForm
+from lpmdp.model.form._plain import plain_form
 from lpmdp.model.rows._matrix import with_arrays
 from lpmdp.model.rows._rows import Rows
 
@@ -129,7 +130,13 @@ class MDP(Builders):
         substochastic: bool = False,
         copy: bool = True,
     ) -> None:
-        vars(self)["_form"] = built(
+        bare = actions is state_names is labels is features is feature_names is None
+        form = (
+            bare
+            and not (normalize or substochastic)
+            and plain_form(transitions, rewards, states, discount, sense)
+        )
+        vars(self)["_form"] = form or built(
             given_rows(transitions, states, actions, state_names),
             rewards,
             discount,

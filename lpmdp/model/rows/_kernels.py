@@ -1,4 +1,4 @@
-"""The compiled loops for large models. Only those import this file, and with it numba."""
+"""The compiled loops that check a model. Importing this file loads numba, which small models avoid."""
 
 from typing import Any
 
@@ -129,3 +129,27 @@ def survey_pairs(
         if len(new):
             new[k] = sign * rewards[k]
     return sound
+
+
+@kernel
+def survey_plain(
+    matrix: Any,
+    states: Indices,
+    rewards: Vector,
+    sign: float,
+    limit: float,
+    rounding: float,
+    starts: Indices,
+    begins: Indices,
+) -> bool:
+    """Whether a dense model passes both surveys. It signs the rewards, and fills in `starts` and `begins`."""
+    count, n = matrix.shape
+    if not (count and n and states[0] == 0 and states[-1] == n - 1):
+        return False
+    starts[n] = count
+    for k in range(count + 1):
+        begins[k] = k * n
+    tidy, defect, _ = survey_dense(0, count, matrix, matrix[:0])
+    return (
+        tidy and defect <= rounding and survey_pairs(0, count, states, rewards, sign, limit, starts, rewards)
+    )

@@ -52,11 +52,11 @@ _MANY_ACTIONS = 32  # with more, copying all rows into a new order costs more th
 _LONG_ROWS = 64  # entries: longer rows are read at full speed in any order
 _SCATTERED = 1 / 8  # the states are renumbered if a typical move jumps over this share of them
 
-# `Triangles` evaluate the policies whose rows have _BRANCHING entries or more, unless no move crosses _BAND
-# times as many states, which makes incomplete factors nearly exact. Their residuals are only roughly the true
-# ones, so they aim at _MARGIN of the goal. They give way if the bounds do not halve in _STUCK iterations.
-_BRANCHING, _BAND, _MARGIN, _STUCK = 6, 2, 0.3, 8
-_SLUGGISH = 3  # after so many such iterations, changes of policy are taken to travel slowly
+# `Triangles` evaluate the policies whose rows have _BRANCHING entries or more. But where moves come back with
+# over _DIFFUSING of their own chance, incomplete factors are quicker, as they allow for that. Triangles know
+# their residuals only roughly, and so aim at _MARGIN of the goal. Their patience is _STUCK iterations.
+_BRANCHING, _DIFFUSING, _MARGIN, _STUCK = 6, 0.03, 0.3, 6
+_SLUGGISH = 3  # if the gap has not halved in so many iterations, changes of policy are taken to travel slowly
 
 # A policy "flows along paths" if a state's likeliest move has, on average, a chance above _FLOWING. It then
 # gets _FLOW_SWEEPS sweeps an iteration, until more than _FLOW_PATIENCE iterations fail to halve the gap.
@@ -100,7 +100,7 @@ class _Run:
         self._renumbering: Renumbering | None = None
         self._stage: Callable[[_Run, _Position], Vector] = _Run._by_sweeps
         self._triangles: Triangles | None = None
-        self._switched, self._gap, self._flow_patience = np.inf, np.inf, _FLOW_PATIENCE
+        self._switched, self._gap, self._patience = np.inf, np.inf, 0
         self._work_on(task.listed)
         middle, width = midrange(self._chain, self._rewards)
         reach = width + abs(middle) / 1000  # rounding in the row sums can put v* outside the tightest box
@@ -164,19 +164,23 @@ class _Run:
         if rows.comm.size > 1 or rows.flat[1] is None or rows.n_states <= SMALL:
             return self._from_below(at) if self._few_actions else self._by_krylov(at)
         n, reached, moves = rows.n_states, at.v + step, self._chain.moves()
-        if self._chain.size < _BRANCHING * n or moves.longest < _BAND * self._chain.size / n:
+        if self._chain.size < _BRANCHING * n or moves.returning > _DIFFUSING:
             return self._by_order(at, reached)
         if (v := self._by_components(at)) is not None:
             return v
         # Chance mostly lowers the value and actions raise it, so in that order each triangle has whole paths.
         order = np.argsort(reached) if moves.length > _SCATTERED * n else np.arange(n)
-        self._stage, self._triangles = _Run._by_triangles, Triangles(self._chain, order)
+        self._stage, self._triangles, self._patience = (
+            _Run._by_triangles,
+            Triangles(self._chain, order),
+            _STUCK,
+        )
         return reached
 
     def _by_triangles(self, at: _Position) -> Vector:
         assert self._triangles
-        stuck = self._forcing.idle >= _STUCK
-        if not stuck and (step := self._triangles.solve(at.residual, _MARGIN * at.span_goal)) is not None:
+        goal = _MARGIN * at.span_goal
+        if self._has_patience(at) and (step := self._triangles.solve(at.residual, goal)) is not None:
             return at.v + step
         self._stage, self._triangles = _Run._by_krylov, None
         return self._by_order(at, at.v)
@@ -222,7 +226,7 @@ class _Run:
         """See whether the policy flows along paths, which some order would make nearly triangular."""
         self._stage = _Run._by_krylov
         if self._cheap_sweeps and self._may_renumber and self._chain.moves().likeliest > _FLOWING:
-            self._stage = _Run._by_flow
+            self._stage, self._gap, self._patience = _Run._by_flow, np.inf, _FLOW_PATIENCE
             if self._renumbering is None:
                 return self._flow(self._sweep_in_new_order(search_order(self._rows, at.v), at))
         return self._stage(self, at)
@@ -236,10 +240,14 @@ class _Run:
         self._work_on(self._renumbering.rows)
         return v[order]
 
-    def _by_flow(self, at: _Position) -> Vector:
-        self._flow_patience -= at.bounds.gap > self._gap / 2
+    def _has_patience(self, at: _Position) -> bool:
+        """Whether a stage may go on. It is allowed only so many iterations that fail to halve the gap."""
+        self._patience -= at.bounds.gap > self._gap / 2
         self._gap = at.bounds.gap
-        if self._flow_patience < 0 or at.switched <= _SETTLED:
+        return self._patience >= 0
+
+    def _by_flow(self, at: _Position) -> Vector:
+        if not self._has_patience(at) or at.switched <= _SETTLED:
             self._stage = _Run._by_krylov
             return self._by_krylov(at)
         return self._flow(at.bounds.centre)

@@ -52,7 +52,7 @@ def drive(method: Method, task: Task, rule: type[Stopping] = Stopping) -> Outcom
             if not new.size <= most and not new.size <= (most := max(most, _sane_size(task))):
                 cause = f"diverged: its iterates have grown to {new.size:.1e}"
                 raise Stopped(cause, _start(task), "diverged")
-            count, iterate = count + 1, new
+            count, iterate = count + new.steps, new
             if recorder:
                 recorder.add(iterate)
             if options.report is not silent:

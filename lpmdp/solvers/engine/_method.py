@@ -70,6 +70,7 @@ class Iterate(NamedTuple):
     choice: Indices | None = None  # the rows that the method holds best, if it says so
     policy: Bellman | None = None  # the backup of a policy that the method yielded, whose value this is
     evaluated: bool = True  # false if that policy has no finite value, and the last one stands in
+    steps: int = 1  # the iterations since the last iterate, which may be several unless the task is watched
 
 
 class Method(ABC):

@@ -1,0 +1,48 @@
+"""A short way from plain arrays to a small dense model, for loops that build thousands of them.
+
+The general way takes tables, names and fractions, and mends what it can. On ten states it takes four times as
+long. Whatever is not ready and right is left to it, and so is every message.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from lpmdp.model.checks._stochastic import LARGE
+from lpmdp.model.checks._validation import NEARLY_ONE, SUM_ROUNDING, reward_limit
+from lpmdp.model.form._form import StandardForm
+from lpmdp.model.rows._rows import Rows
+
+_BLANK = StandardForm(None, 1.0)  # type: ignore[arg-type]
+
+
+def plain_form(transitions: Any, rewards: Any, states: Any, discount: Any, sense: Any) -> StandardForm | None:
+    """The form of a model that was given with no other argument, or None."""
+    ready = (
+        type(transitions) is type(rewards) is type(states) is np.ndarray
+        and transitions.ndim == 2
+        and transitions.size < LARGE
+        and transitions.shape[:1] == rewards.shape == states.shape
+        and transitions.dtype == rewards.dtype == np.float64
+        and states.dtype == np.int64
+        and type(discount) is float
+        and (0 <= discount <= NEARLY_ONE or discount == 1)
+        and type(sense) is str
+        and sense in ("max", "min")
+        and "numba" in sys.modules  # loading it would take longer than 10,000 small builds
+    )
+    if not ready:
+        return None
+    from lpmdp.model.rows import _kernels
+
+    (count, n), sign = transitions.shape, 1.0 if sense == "max" else -1.0
+    matrix, gains, starts = transitions.copy(), rewards.copy(), np.empty(n + 1, np.int64)
+    begins = np.empty(count + 1, np.uint64)
+    if not _kernels.survey_plain(
+        matrix, states.copy(), gains, sign, reward_limit(discount), SUM_ROUNDING, starts, begins
+    ):
+        return None
+    rows = Rows(matrix, gains, starts, discount)
+    vars(rows).update(flat=(matrix.reshape(-1), None, begins), n_states=n, entries=count * n, width=n)
+    return _BLANK.but(rows=rows, sign=sign)
