@@ -12,8 +12,8 @@ import numpy as np
 from lpmdp._base.arrays import Vector
 from lpmdp._base.jit import inline_kernel, vector_kernel
 
-# A solution so many times as large as b is refused. The chain is then too slow for a residual to judge by.
-_LONGEST = 1e7
+# A solution so many times as large as b is refused. The chain may then never end.
+_LONGEST = 1e11
 
 
 class Moves(NamedTuple):

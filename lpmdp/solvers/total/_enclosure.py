@@ -24,6 +24,7 @@ from lpmdp.solvers.undiscounted import OrderedProblem, ShortestPathProblem, slac
 _LARGE_MARGIN, _SMALL_MARGIN, _LEAST_MARGIN = 4 * EPS, 1e-22, 1e-29
 _HORIZON = 1e6  # the first margin is one that meets the goal over so many steps
 _SPARE = 16  # an offset that is sought from above starts at the goal divided by this
+_MANY = 1000  # states on cycles, up to which the far tighter offset from below costs too little to save
 _ROUNDING = 64 * EPS  # no attempt is made to narrow bounds within this share of the scale
 _LOPSIDED = 64  # an upper bound so many times further off than the lower one points to a slow tied policy
 _NEAR_UNDERFLOW, _UNDERFLOW_MARGIN = 1e-280, 1e-318
@@ -64,7 +65,9 @@ def enclose(
             room = float(((wanted := goal(v)) / np.abs(v)).min())
         share, found = min(max(room / _HORIZON, _SMALL_MARGIN), _LARGE_MARGIN), None
         if share == _LARGE_MARGIN:  # rounding is far from mattering, so the quicker way should do
-            headroom = min(room, 1e-6) / _SPARE / share if optimal else 0.0
+            headroom = (
+                min(room, 1e-6) / _SPARE if optimal and np.count_nonzero(ordered.cyclic) > _MANY else 0.0
+            )
             found = _attempt(ordered, v, choice, share, fixed=True, headroom=headroom)
         if found is None or not (found.gaps <= wanted).all():
             found = _attempt(ordered, v, choice, share, fixed=True)
@@ -138,7 +141,9 @@ def _attempt(
     """Bounds from the offsets to v. If `fixed`, the lower one is that of `choice` itself.
 
     With a `headroom`, even of 0, one offset serves both sides: the rows of `choice` earn the size of their
-    residuals, so that the upper offset, negated, is a lower one too. `Run` says what else it does.
+    residuals, so that the upper offset, negated, is a lower one too. The search for it starts at that share
+    of the scale. With rewards of one sign such a start is a bound but for rounding, whatever ties there are,
+    and a few sweeps lower it enough to outweigh rounding.
     """
     rows, earned = problem.rows, problem.rows.rewards[choice]
     one_sign = earned.min() >= 0 or earned.max() <= 0
@@ -150,18 +155,18 @@ def _attempt(
 
     # The margin of each step is subtracted for the lower bound, and added for the upper one. So among tied
     # policies, the first solve prefers the one that ends soonest, and the second the one that ends latest.
-    if mirrored := headroom is not None:
-        most[choice], start = np.maximum(most[choice], -least[choice]), None
+    if headroom is not None:
+        most[choice], start = np.maximum(most[choice], -least[choice]), headroom * scale
     else:
         below, choice = problem.optimum(least, choice, margins=margins, widening=-2.0, fixed=fixed)
         prove_lower(problem, least, choice, below)
         # Where the margins outweigh the residuals, the mirror image of the lower offsets needs only a sweep.
         start = np.where(np.isfinite(below), -below, 0.0)
     above = problem.optimum(
-        most, choice, start=start, margins=margins, widening=2.0, headroom=headroom or 0.0
+        most, choice, start=start, margins=margins, widening=2.0, from_above=bool(headroom)
     )[0]
     prove_upper(problem, most, above)
-    value, lower, upper = offset(v, -above if mirrored else below, above, scale)
+    value, lower, upper = offset(v, below if headroom is None else -above, above, scale)
     if underflows:
         lower, upper = _signed(problem, choice, lower, upper)
     return Enclosure(value, lower, upper, choice, scale)

@@ -148,8 +148,9 @@ class Reduction:
 
 def spread(by_node: Vector, nodes: Indices, settled: tuple[float, float]) -> Vector:
     """From one entry a node, along the last axis, to one a state. `settled` is for the nodes -1 and -2."""
-    others = np.broadcast_to(settled[::-1], (*by_node.shape[:-1], 2))
-    return np.concatenate([by_node, others], axis=-1).take(nodes, axis=-1)
+    table = np.empty((*by_node.shape[:-1], by_node.shape[-1] + 2))
+    table[..., :-2], table[..., -1], table[..., -2] = by_node, *settled
+    return table.take(nodes, axis=-1)
 
 
 class _End:

@@ -32,7 +32,7 @@ BUDGET = 1_000_000  # entries that state reduction may read in step 4
 ROUGHLY, DEARLY, IN_PYTHON = 1, 2, 3
 PAUSED, TOO_SLOW = 3, 4  # how a call may end, beside the ways in which state reduction does
 
-_LEAST_TRIAL, _MOST_TRIAL = 4, 24  # sweeps in step 1
+_LEAST_TRIAL, _MOST_TRIAL = 4, 16  # sweeps in step 1
 _CHEAP, _CHEAP_PER_STATE = 600, 8  # entries that state reduction may read in step 2
 _FEW, _FAR = 48, 8  # states: in a small component or a sample, and between the ends of a long move
 _SHARE = 0.02  # of its residual, that a rough evaluation leaves while the policy is still changing
@@ -44,13 +44,10 @@ _PATIENCE = 50_000_000  # entries read in one component, after which Python gets
 def _converges(flat: Any, starts: Indices, run: Run, first: int, last: int) -> bool:
     """Gauss-Seidel value iteration. False if that is too slow to finish the component."""
     sweeps, before, earlier = 0, 1.0, 1.0
-    least = (
-        _MOST_TRIAL // 2 if run.headroom and last - first > _FEW else _LEAST_TRIAL
-    )  # that end comes suddenly
     while True:
         sweeps, worst = sweeps + 1, sweep(flat, starts, run, first, last, sweeps < 0)[1]
         on_course = worst * (worst / earlier) ** ((_MOST_TRIAL - sweeps) / 2) < 1
-        if worst == 1 or sweeps >= _MOST_TRIAL or (sweeps >= least and not on_course):
+        if worst == 1 or sweeps >= _MOST_TRIAL or (sweeps >= _LEAST_TRIAL and not on_course):
             return worst == 1
         before, earlier = worst, before
 
@@ -119,9 +116,8 @@ def solve_components(
             way = max(way, DEARLY)
         for i in range(first, last):
             run.kept_choice[i], run.records[i] = run.choice[i], -np.inf
-        if run.headroom and way != ROUGHLY and last - first > _FEW:
-            for i in range(first, last):  # from so high a start, a few sweeps mostly lower every value
-                run.v[i] = run.headroom * run.margins[i]
+        for i in range(first, last if run.from_above and way == ROUGHLY else first):
+            run.v[i] = 0.0  # BiCGStab would have many more digits to find from a high start
         if way != ROUGHLY and _converges(flat, starts, run, first, last):
             continue
         given = way == ROUGHLY  # the policy from the sweeps is tried first; if it fails, the given one is

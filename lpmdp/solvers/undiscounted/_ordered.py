@@ -93,7 +93,7 @@ class OrderedProblem:
         margins: Vector | None = None,
         widening: float = 0.0,
         fixed: bool = False,
-        headroom: float = 0.0,
+        from_above: bool = False,
     ) -> Iterator[tuple[Vector, Indices, bool]]:
         """Improve a proper policy until no row gains more than `margins` or rounding. `Run` has the options.
 
@@ -105,7 +105,7 @@ class OrderedProblem:
         choice = (rows.starts[:-1] if choice is None else choice).copy()
         margins, (kept, spaces) = np.zeros(n) if margins is None else margins, self._scratch
         run = Run(
-            rewards, margins, widening, fixed, headroom, v, choice, *kept, np.full(1, float(rows.entries))
+            rewards, margins, widening, fixed, from_above, v, choice, *kept, np.full(1, float(rows.entries))
         )
         at, model = np.zeros(2, np.int64), (rows.flat, rows.starts)
         while (status := solve_components(*model, run, self.cuts, self._ways, at, *spaces)) != SOLVED:

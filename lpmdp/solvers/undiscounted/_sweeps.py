@@ -28,7 +28,7 @@ class Run(NamedTuple):
     margins: Vector  # a state changes its row, or needs another sweep, only for a greater gain than this
     widening: float  # each step also earns this times its state's margin
     fixed: bool  # whether the policy is only to be evaluated
-    headroom: float  # if not 0, any v with ``v >= Tv`` will do, up to about this many times the margins
+    from_above: bool  # whether v starts high, and any v with ``v >= Tv`` will do
     v: Vector
     choice: Indices
     kept_v: Vector  # the last policy that was evaluated, and its value
@@ -72,7 +72,7 @@ def sweep(flat: Any, starts: Indices, run: Run, first: int, last: int, backward:
     """One Gauss-Seidel sweep. Returns how many rows changed, and the largest change of a value.
 
     That is in units of the least change that matters in its state, and is at least 1. With
-    `headroom` only a rise counts.
+    `from_above` only a rise counts.
     """
     changed, worst = 0, 1.0
     for turn in range(first, last):
@@ -80,7 +80,7 @@ def sweep(flat: Any, starts: Indices, run: Run, first: int, last: int, backward:
         old = run.v[i]
         gains, size = backup(flat, starts, run, i)
         changed, unit = changed + gains, _NOISE * size + run.margins[i] + _LEAST
-        change = run.v[i] - old if run.headroom else abs(run.v[i] - old)
+        change = run.v[i] - old if run.from_above else abs(run.v[i] - old)
         if not change <= worst * unit:
             worst = min(1e300, change / unit)
     run.counter[0] += flat[2][starts[last]] - flat[2][starts[first]]

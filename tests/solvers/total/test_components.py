@@ -91,10 +91,11 @@ def test_threads_change_no_digit(sizes, threaded):
 
 @pytest.mark.parametrize("sense", ["max", "min"])
 def test_a_bound_that_is_sought_from_above_holds(sense):
-    """A ring of 200 steps of unequal cost, which is left with the chance 1/4 in each lap."""
-    P, costs = np.roll(np.eye(201), 1, axis=1), np.append(np.arange(200) % 3, 0)
-    P[199, [0, 200]], P[200, [0, 200]] = [0.75, 0.25], [0, 1]
-    solution = lpmdp.solve(MDP(sp.csr_array(P), costs, range(201), 1, sense), relative=True)
+    """A ring of 1,200 steps of unequal cost, which is left with the chance 1/4 in each lap."""
+    n = 1200
+    P, costs = sp.eye_array(n + 1, k=1, format="lil"), np.append(np.arange(n) % 3, 0)
+    P[n - 1, 0], P[n - 1, n], P[n, n] = 0.75, 0.25, 1
+    solution = lpmdp.solve(MDP(P, costs, range(n + 1), 1, sense), relative=True)
     exact = np.append(3 * costs.sum() + np.cumsum(costs[::-1])[:0:-1], 0)
     assert (solution.lower <= exact).all() and (exact <= solution.upper).all()
     assert (solution.upper - solution.lower <= 1e-6 * exact).all()
