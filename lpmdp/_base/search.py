@@ -20,7 +20,7 @@ def predecessors(moves: Matrix) -> tuple[Any, Any]:
 
 
 @inline_kernel
-def _transpose(columns: Indices, begins: Indices, sources: Indices, arrivals: Indices) -> None:
+def _transpose(columns: Any, begins: Indices, sources: Indices, arrivals: Indices) -> None:
     """A counting sort. scipy's `tocsc` also moves the entries, and takes twice as long."""
     one = np.uint64(1)
     for place in range(len(sources)):

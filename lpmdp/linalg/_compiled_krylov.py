@@ -41,7 +41,7 @@ def _substitute(moves: Moves, first: int, last: int, y: Vector) -> None:
 
 
 @inline_kernel
-def _product(moves: Moves, n: int, lower: int, upper: int, p: Vector, step: Vector, image: Vector) -> None:
+def _product(moves: Moves, n: int, lower: Any, upper: Any, p: Vector, step: Vector, image: Vector) -> None:
     """``step = (I - U)⁻¹ p``, and ``image = (I - L)⁻¹ (I - L - U) step``."""
     for i in range(n):
         step[i] = p[i]
@@ -54,10 +54,11 @@ def _product(moves: Moves, n: int, lower: int, upper: int, p: Vector, step: Vect
 
 
 @vector_kernel
-def solve_moves(moves: Moves, n: int, lower: int, upper: int, share: float, most: int) -> tuple[bool, int]:
+def solve_moves(moves: Moves, n: int, lower: Any, upper: Any, share: float, most: int) -> tuple[bool, int]:
     """Cut the residual to this `share` of b, whose largest entry is about 1, in at most so many steps.
 
-    L ends at `lower` and U begins at `upper`. Returns whether it was at least halved, and the steps.
+    L ends at `lower`, and U begins at `upper`.
+    Returns whether it fell that far, or to a tenth, and the steps.
     """
     rows = moves.vectors
     r, x, p, shadow, step, image, second = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]
@@ -100,4 +101,4 @@ def solve_moves(moves: Moves, n: int, lower: int, upper: int, share: float, most
     size = 0.0
     for i in range(n):
         size += x[i] * x[i]
-    return 4 * left <= start and size <= _LONGEST**2 * start, steps
+    return left <= max(goal, start / 100) and size <= _LONGEST**2 * start, steps

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector
 from lpmdp._base.flat import flatten
@@ -20,7 +21,7 @@ class NodeRows(NamedTuple):
     """Each row is given that it leaves its node, which it does with the chance `leave`."""
 
     jumps: sp.csr_array
-    starts: Indices
+    starts: NDArray[np.int64]
     terminal: Mask  # the nodes that have no row of the model, and so one empty row
     origins: Indices  # the model's row, or ADDED
     rewards: Vector  # of one step
@@ -51,7 +52,7 @@ def node_rows(
     n, room, kind = len(order), len(rows.rewards) + len(order), moves.indptr.dtype
     data, columns, begins = np.empty(moves.nnz + n), np.empty(moves.nnz + n, kind), np.empty(room + 1, kind)
     starts, terminal = np.empty(n + 1, np.int64), np.empty(n, bool)
-    by_row = np.empty(room, np.int64), np.empty(room), np.empty(room)
+    by_row: list[Any] = [np.empty(room, np.int64), np.empty(room), np.empty(room)]
     given = flatten(moves), rows.rewards, rows.starts, analysis.usable, analysis.may_stop, analysis.limits
     count = _write(*given, order, nodes, end, (data, columns, begins, starts, terminal, *by_row))
     size = starts[count]

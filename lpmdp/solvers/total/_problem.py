@@ -1,5 +1,6 @@
 """From the states that the graph has not settled to a stochastic shortest path problem, and back."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -146,10 +147,10 @@ class Reduction:
         return use
 
 
-def spread(by_node: Vector, nodes: Indices, settled: tuple[float, float]) -> Vector:
+def spread(by_node: Vector, nodes: Indices, settled: Sequence[float] | Vector) -> Vector:
     """From one entry a node, along the last axis, to one a state. `settled` is for the nodes -1 and -2."""
     table = np.empty((*by_node.shape[:-1], by_node.shape[-1] + 2))
-    table[..., :-2], table[..., -1], table[..., -2] = by_node, *settled
+    table[..., :-2], table[..., -1], table[..., -2] = by_node, settled[0], settled[1]
     return table.take(nodes, axis=-1)
 
 

@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.arrays import Vector
 from lpmdp.errors import InvalidArgument, SolverError
 from lpmdp.formulations import checked_weights
 from lpmdp.graph import Mask
 from lpmdp.model import MDP, Rows, standard_form
 from lpmdp.solvers.discounted import Auto, DermanLP
 from lpmdp.solvers.engine import (
+    Bounds,
     IterativeCriterion,
     Method,
     Options,
@@ -78,8 +79,7 @@ class TotalReward(IterativeCriterion[Solution]):
         assert isinstance(certifier, Total)
         (bounds, allowed, failure), basis, history = outcome.verdict, outcome.basis, outcome.history
         nodes, limits = reduction.nodes, self._analysis.limits
-        whole = _ByState(**vars(bounds) | {"choice": reduction.policy(bounds.choice)})
-        whole.nodes, whole.limits, whole.allowed = nodes, limits, allowed
+        whole = _ByState(bounds, allowed, reduction)
         if isinstance(allowed, np.ndarray):
             settled = task.tolerance.allowed_for_sizes(np.abs(limits))
             allowed = spread(allowed, nodes, np.where(np.isinf(limits), allowed.min(), settled))
@@ -96,21 +96,21 @@ class TotalReward(IterativeCriterion[Solution]):
 
 
 class _ByState(TotalBounds):
-    """Bounds on the nodes, which give their results for the states. So only results are ever spread."""
+    """Bounds on the nodes that give their results for the states, so that nothing else need be spread."""
 
-    nodes: Indices
-    limits: tuple[float, float]
-    allowed: float | Vector  # the tolerance of each node
+    def __init__(self, by_node: Bounds, allowed: float | Vector, reduction: Reduction) -> None:
+        vars(self).update(vars(by_node), choice=reduction.policy(by_node.choice))
+        self._allowed, self._nodes, self._limits = allowed, reduction.nodes, reduction.analysis.limits
 
     def ends(self) -> tuple[Vector, Vector]:
         lower, upper = map(self._spread, super().ends())
         return lower, upper
 
     def estimate(self, epsilon: float | Vector) -> Vector:
-        return self._spread(super().estimate(self.allowed))
+        return self._spread(super().estimate(self._allowed))
 
     def _spread(self, by_node: Vector) -> Vector:
-        return spread(by_node.clip(*self.limits), self.nodes, self.limits)
+        return spread(by_node.clip(*self._limits), self._nodes, self._limits)
 
 
 def _by_node(reduction: Reduction, given: object, name: str) -> Vector:

@@ -17,7 +17,14 @@ from lpmdp.errors import SolverError
 from lpmdp.graph import Graph, Mask, renumbered_rows, solving_order
 from lpmdp.linalg import SOLVED, TOO_DENSE, Moves, Workspace
 from lpmdp.model import Rows
-from lpmdp.solvers.undiscounted._components import BUDGET, IN_PYTHON, PAUSED, solve_components
+from lpmdp.solvers.undiscounted._components import (
+    BUDGET,
+    COMPONENT,
+    IN_PYTHON,
+    PAUSED,
+    PROPER,
+    solve_components,
+)
 from lpmdp.solvers.undiscounted._large_component import LargeComponent
 from lpmdp.solvers.undiscounted._sweeps import Run
 
@@ -100,30 +107,28 @@ class OrderedProblem:
         It yields the same two arrays, the values and the policy, after steps in a large component, and
         at the end with True. The values are `start`, or 0, in the components that are still to come.
         """
-        rows, n, proper = self.rows, self.rows.n_states, choice is not None
-        v = np.zeros(n) if start is None else start.copy()
+        rows, n, progress = self.rows, self.rows.n_states, np.zeros(3, np.int64)
+        v, progress[PROPER] = np.zeros(n) if start is None else start.copy(), choice is not None
         choice = (rows.starts[:-1] if choice is None else choice).copy()
         margins, (kept, spaces) = np.zeros(n) if margins is None else margins, self._scratch
-        run = Run(
-            rewards, margins, widening, fixed, from_above, v, choice, *kept, np.full(1, float(rows.entries))
-        )
-        at, model = np.zeros(2, np.int64), (rows.flat, rows.starts)
-        while (status := solve_components(*model, run, self.cuts, self._ways, at, *spaces)) != SOLVED:
-            first, last = self.cuts[(stopped := int(at[0])) : stopped + 2]
+        counter = np.full(1, float(rows.entries))
+        run = Run(rewards, margins, widening, fixed, from_above, v, choice, *kept, counter)
+        given = rows.flat, rows.starts, run, self.cuts, self._ways, progress, *spaces
+        while (status := solve_components(*given)) != SOLVED:
+            first, last = self.cuts[(stopped := int(progress[COMPONENT])) : stopped + 2]
             if status == PAUSED:
                 yield _counted(run, False)
-                continue
-            if not proper and run.records[first] == -np.inf:  # only now is a proper policy needed
-                choice[first:], proper, self._ways[stopped] = self._exits[0][first:], True, 0
-                continue
-            if status == TOO_DENSE:
-                self._ways[stopped] = IN_PYTHON
-            if stopped not in self._large:
-                self._large[stopped] = LargeComponent(rows, first, last, lambda: self._exits)
-            for _ in self._large[stopped].solve(run):
-                if run.counter[0] >= rows.entries:  # the caller's look at the values is a pass over them all
-                    yield _counted(run, False)
-            at[0] += 1
+            elif not progress[PROPER] and run.records[first] == -np.inf:  # only now is a proper policy needed
+                choice[first:], progress[PROPER] = self._exits[0][first:], True
+            else:
+                if status == TOO_DENSE:
+                    self._ways[stopped] = IN_PYTHON
+                if stopped not in self._large:
+                    self._large[stopped] = LargeComponent(rows, first, last, lambda: self._exits)
+                for _ in self._large[stopped].solve(run):
+                    if counter[0] >= rows.entries:  # the caller's look at the values is a pass over them all
+                        yield _counted(run, False)
+                progress[COMPONENT] += 1
         if not np.isfinite(v).all():
             raise SolverError("the total is beyond the range of float64")
         yield _counted(run, True)

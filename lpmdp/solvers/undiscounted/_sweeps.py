@@ -88,8 +88,10 @@ def sweep(flat: Any, starts: Indices, run: Run, first: int, last: int, backward:
 
 
 @inline_kernel
-def evaluate_roughly(flat: Any, run: Run, first: int, last: int, moves: Moves, share: float) -> bool:
-    """Move v towards the policy's value by BiCGStab, until this `share` of its residual is left.
+def evaluate_roughly(
+    flat: Any, run: Run, first: int, last: int, moves: Moves, share: float, most: int
+) -> bool:
+    """Move v towards the policy's value by BiCGStab, to leave a `share` of the residual, or for `most` steps.
 
     Residuals too small to matter are left out, so that the rounding of large values does not hide the error
     of small ones. If the solve fails, the result is False and v stays as it was.
@@ -114,11 +116,12 @@ def evaluate_roughly(flat: Any, run: Run, first: int, last: int, moves: Moves, s
         return True
     for i in range(n):
         residuals[i] /= largest
-    share, most = max(share, 0.05 / worst), 60 + 2 * int(np.sqrt(n))  # a grid needs more steps as it widens
-    solved, steps = solve_moves(moves, n, np.int64(lower), np.int64(upper + one), min(share, 0.2), most)
+    goal = min(max(share, 0.05 / worst), 0.2)  # no digit is sought that does not matter
+    solved, steps = solve_moves(moves, n, np.int64(lower), np.int64(upper + one), goal, most)
     run.counter[0] += (1 + steps) * (np.int64(lower) + len(moves.chances) - 1 - np.int64(upper))
     for i in range(n if solved else 0):
-        value = v[first + i] + largest * correction[i]
+        # It errs on the low side. Values that are too high would make a policy that lingers look good.
+        value = v[first + i] + largest * (correction[i] - share * abs(correction[i]))
         v[first + i] = value if abs(value) > _CANCELLED * abs(v[first + i]) else 0.0
     return solved
 

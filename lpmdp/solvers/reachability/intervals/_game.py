@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.errors import NotConverged
 from lpmdp.graph import Mask
 from lpmdp.model import Uncertainty
@@ -126,9 +127,4 @@ class Game:
 
 def greedy(rows: Intervals, by_row: Vector, sense: str) -> Indices:
     """Each state's first row with the greatest, or the least, number."""
-    best = (np.maximum if sense == "max" else np.minimum).reduceat(
-        by_row, np.searchsorted(rows.owners, np.arange(rows.n_states))
-    )
-    choice = np.empty(rows.n_states, np.int64)
-    rows.graph.pick(np.flatnonzero(by_row == best[rows.owners]), choice)
-    return choice
+    return least_by_state(-by_row if sense == "max" else by_row, rows.starts)[1]

@@ -49,8 +49,12 @@ class Intervals:
         return Graph(self.matrix(self.sets.upper), self.owners)
 
     @cached_property
+    def starts(self) -> Indices:
+        return np.searchsorted(self.owners, np.arange(self.n_states + 1))
+
+    @property
     def entry_rows(self) -> Indices:
-        return np.repeat(np.arange(len(self.owners)), np.diff(self.sets.lower.indptr))
+        return self.graph.entry_rows
 
     def summed(self, by_entry: Vector) -> Vector:
         return np.add.reduceat(by_entry, self.sets.lower.indptr[:-1])
