@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import Indices, Vector, as_count
+from lpmdp._base.by_state import least_by_state
 from lpmdp._base.display import Table, best, counted
 from lpmdp._base.results import Result
 from lpmdp.analysis._chain import chain
@@ -18,7 +19,6 @@ from lpmdp.analysis._reward_range import reward_moves
 from lpmdp.analysis._sensitivity import ALL_RANGES
 from lpmdp.formulations import initial_distribution
 from lpmdp.model import MDP, Captions, require_model
-from lpmdp.operators import least_by_state
 
 _RANGED = 5  # the leading states of a large model, whose chosen rewards get a range
 _NEAREST = 5

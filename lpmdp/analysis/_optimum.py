@@ -10,11 +10,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from lpmdp._base.arrays import EPS, Indices, Vector, as_nonnegative
+from lpmdp._base.by_state import least_by_state
 from lpmdp.errors import SolverError
 from lpmdp.graph import Mask
 from lpmdp.linalg import Equations, Slacks, without_rows
 from lpmdp.model import MDP
-from lpmdp.operators import least_by_state
 from lpmdp.solvers.engine import last_of, policy_iteration
 from lpmdp.solvers.exact import FinitePart
 

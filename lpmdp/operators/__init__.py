@@ -1,6 +1,5 @@
 """Backups, and the operators that accelerate them."""
 
-from lpmdp._base.by_state import least_by_state as least_by_state
 from lpmdp.operators._lookahead import forward, greedy, q_values, softmax, state_values
 from lpmdp.operators.accelerators._anderson import Anderson
 from lpmdp.operators.accelerators._linear_extension import LinearExtension

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.alp.program._conditioning import absolute_product, dense, largest
 from lpmdp.formulations import Inequalities
-from lpmdp.operators import least_by_state
 
 _ROUNDING = 8 * EPS
 _LEAST_GROUPS, _GROUPS_A_COLUMN = 100, 4

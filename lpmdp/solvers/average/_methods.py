@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from lpmdp._base.arrays import Indices
+from lpmdp._base.by_state import least_by_state
 from lpmdp._base.work import count_unknown_work, uncounted
 from lpmdp.errors import Infeasible, SolverError, Unbounded
 from lpmdp.formulations import average, estimate
 from lpmdp.graph import Graph
 from lpmdp.model import MDP, Rows, standard_form
-from lpmdp.operators import Point, least_by_state
+from lpmdp.operators import Point
 from lpmdp.solvers.average._stopping import GainCertifier
 from lpmdp.solvers.discounted import DermanLP, PolicyIteration
 from lpmdp.solvers.engine import Iterate, Method, Task

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp._base.progress import Report
 from lpmdp.errors import NotConverged, SolverError
 from lpmdp.model import Rows, plain_model
-from lpmdp.operators import least_by_state
 from lpmdp.solvers.discounted import Auto, DiscountedReward
 from lpmdp.solvers.engine import Options, chain_value, last_of, policy_iteration, policy_occupation
 

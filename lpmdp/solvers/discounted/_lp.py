@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpmdp._base.arrays import EPS, UNDERFLOW, Indices, Vector, as_positive
+from lpmdp._base.by_state import least_by_state
 from lpmdp.errors import InvalidArgument, SolverError
 from lpmdp.formulations import Refinement, TimeLimit, checked_weights, primal
 from lpmdp.model import backup_form, plain_model
-from lpmdp.operators import exact_slack, least_by_state, term_sizes
+from lpmdp.operators import exact_slack, term_sizes
 from lpmdp.solvers.discounted._auto import Auto
 from lpmdp.solvers.engine import Basis, Iterate, Method, Options, Stopped, Task, Tolerance, drive
 

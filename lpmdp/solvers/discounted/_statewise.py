@@ -12,10 +12,11 @@ from itertools import count
 import numpy as np
 
 from lpmdp._base.arrays import EPS, UNDERFLOW, Indices, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.errors import SolverError
 from lpmdp.graph import Mask
 from lpmdp.model import Rows
-from lpmdp.operators import Point, exact_slack, least_by_state, term_sizes
+from lpmdp.operators import Point, exact_slack, term_sizes
 from lpmdp.solvers.discounted._gauss_seidel import GaussSeidelSweeps
 from lpmdp.solvers.engine import Bounds, chain_value, earns_nothing, last_of, policy_iteration, policy_key
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from lpmdp._base.arrays import EPS, Indices, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.graph import Mask
 from lpmdp.model import Rows
-from lpmdp.operators import least_by_state
 from lpmdp.solvers.engine import Bounds, Certifier, Tolerance
 from lpmdp.solvers.total._enclosure import Enclosure, enclose
 from lpmdp.solvers.undiscounted import ShortestPathProblem, slacks

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.errors import SolverError
 from lpmdp.graph import Graph, Mask
 from lpmdp.linalg import without_loops
 from lpmdp.model import Rows
-from lpmdp.operators import least_by_state
 from lpmdp.solvers.discounted import Auto, Discounted
 from lpmdp.solvers.engine import Options, Task, Tolerance, drive, last_of
 from lpmdp.solvers.undiscounted._arithmetic import merged_columns, rows_among, slacks

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from lpmdp._base.arrays import EPS, Indices, Matrix, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.errors import SolverError
 from lpmdp.graph import Graph, Mask
 from lpmdp.linalg import Chain, Equations, solve_chain, without_loops
 from lpmdp.model import Rows
-from lpmdp.operators import least_by_state
 from lpmdp.solvers.engine import policy_iteration
 from lpmdp.solvers.undiscounted._arithmetic import slacks
 

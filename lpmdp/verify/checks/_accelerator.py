@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpmdp._base.arrays import Vector, as_count
+from lpmdp._base.by_state import least_by_state
 from lpmdp._base.display import Table
 from lpmdp._base.results import Result
 from lpmdp.errors import InvalidArgument
@@ -22,7 +23,6 @@ from lpmdp.operators import (
     Step,
     bind,
     exact_slack,
-    least_by_state,
     name_of,
 )
 from lpmdp.verify.reading._exact import with_end

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lpmdp._base.arrays import Vector, as_positive
+from lpmdp._base.by_state import least_by_state
 from lpmdp._base.display import Table
 from lpmdp._base.results import Result
 from lpmdp.errors import InvalidArgument
@@ -16,7 +17,7 @@ from lpmdp.formulations import checked_weights
 from lpmdp.graph import Graph
 from lpmdp.linalg import Chain, solve_chain
 from lpmdp.model import MDP, Rows, standard_form
-from lpmdp.operators import exact_slack, least_by_state, term_sizes
+from lpmdp.operators import exact_slack, term_sizes
 from lpmdp.solvers.engine import Solution, policy_occupation
 
 _RELATIVE = 1e-8

@@ -7,8 +7,9 @@ import numpy as np
 from flint import fmpq
 
 from lpmdp._base.arrays import EPS, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.model import Rows
-from lpmdp.operators import Accelerator, Backup, Point, bind, least_by_state, name_of
+from lpmdp.operators import Accelerator, Backup, Point, bind, name_of
 from lpmdp.solvers.engine import chain_value
 from lpmdp.verify.language._nodes import GREEDY, Call, Fact, Form, Node, Rule, Weights
 from lpmdp.verify.language._numbers import UNITY, ZERO, Fractions, floats, fractions

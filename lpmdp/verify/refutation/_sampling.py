@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 
 from lpmdp._base.arrays import Indices, Vector
+from lpmdp._base.by_state import least_by_state
 from lpmdp.errors import InvalidModel, SolverError
 from lpmdp.formulations import Highs, region
 from lpmdp.graph import end_components
-from lpmdp.operators import least_by_state
 from lpmdp.verify.language._nodes import ONE, Fact, Form, nodes_of
 from lpmdp.verify.language._numbers import ZERO
 from lpmdp.verify.language._terms import AnyPolicy
