@@ -20,7 +20,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from lpmdp._base.uncompiled import uncompiled
+from lpmdp._base.uncompiled import uncompiled, with_helpers
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,6 +31,8 @@ _LARGE = 50_000  # entries of one array
 # The seconds that a kernel may run uncompiled: at first, and once some kernel has used them up. The program
 # is then a long one, and only kernels that it hardly calls are still not worth compiling.
 _AT_FIRST, _LATER = 0.75, 0.02
+# Compiling so many bytes of bytecode takes about 1.5 s. A longer kernel gets more time, in proportion.
+_USUAL_LENGTH = 2500
 _allowed = 0.0 if os.environ.get("LPMDP_ALWAYS_COMPILE", "0") not in ("", "0") else _AT_FIRST
 
 
@@ -119,11 +121,16 @@ class _Deferral:
         global _allowed
         began = time.thread_time()  # looking at the types can take longer than a small call, so it counts
         expect_work(_size(arguments))
-        if self._spent >= _allowed:
+        if not _allowed or self._spent >= _allowed * self._weight:
             _allowed = min(_allowed, _LATER)
         elif not self._may_be_stored(arguments):
             return partial(self._run, began)
         return self._compile(*arguments)
+
+    @cached_property
+    def _weight(self) -> float:
+        length = sum(len(part.__code__.co_code) for part in with_helpers(self._dispatcher.py_func))
+        return max(1.0, length / _USUAL_LENGTH)
 
     def _may_be_stored(self, arguments: Any) -> bool:
         try:

@@ -14,13 +14,23 @@ _unsigned.dtype = np.dtype(np.uint64)  # so that it still serves as the type of 
 _NUMPY = SimpleNamespace(**vars(np) | {"uint64": _unsigned})
 
 
+def _helpers(function: Any) -> dict[str, Any]:
+    """The Python function of each kernel that this one names."""
+    named = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+    return {name: item.py_func for name, item in named.items() if hasattr(item, "py_func")}
+
+
+@cache
+def with_helpers(function: Any) -> frozenset[Any]:
+    """The function, and all those that would be compiled along with it."""
+    return frozenset([function]).union(*map(with_helpers, _helpers(function).values()))
+
+
 @cache
 def _plain(function: Any) -> Any:
     """The function, calling the plain Python form of every kernel that it names."""
-    names = function.__globals__ | {"np": _NUMPY}
-    for name in function.__code__.co_names:
-        if helper := getattr(names.get(name), "py_func", None):
-            names[name] = _plain(helper)
+    helpers = {name: _plain(helper) for name, helper in _helpers(function).items()}
+    names = function.__globals__ | helpers | {"np": _NUMPY}
     return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
 
 

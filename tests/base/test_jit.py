@@ -18,7 +18,7 @@ import numpy as np
 import lpmdp
 from lpmdp import analysis, examples
 
-forest, grid, ending = examples.forest(), examples.grid_world(5, 5), examples.grid_world(10, 10, discount=1)
+forest, grid, ending = examples.forest(), examples.grid_world(5, 5), examples.grid_world(25, 25, discount=1)
 found = [lpmdp.solve(examples.rybko_stolyar()).value, lpmdp.solve(forest, "lp").occupation]
 found += [lpmdp.solve(grid, method).value for method in ("auto", "pi", "pagsj")]
 found += [lpmdp.solve(ending).value, lpmdp.solve_reachability(ending, "goal", [5], sense="max").value]
@@ -34,7 +34,7 @@ found = np.concatenate(found).tolist()
 def test_small_models_are_solved_alike_with_no_compiler(tmp_path):
     # The clock stands still, so that the speed of the machine has no say.
     code = f"import time; time.thread_time = lambda: 0.0\n{SMALL_JOBS}\nprint(found)"
-    fresh = {"NUMBA_CACHE_DIR": str(tmp_path), "LPMDP_ALWAYS_COMPILE": "0"}
+    fresh = {"NUMBA_CACHE_DIR": str(tmp_path), "LPMDP_ALWAYS_COMPILE": "0", "NUMBA_NUM_THREADS": "2"}
     command = [sys.executable, "-W", "error::RuntimeWarning", "-c", code]
     ran = subprocess.run(command, capture_output=True, text=True, env=os.environ | fresh)
     assert (ran.returncode, ran.stderr) == (0, "") and not list(tmp_path.rglob("*.nbi"))
@@ -71,6 +71,16 @@ def test_a_kernel_is_compiled_once_it_has_taken_long_enough_and_is_then_found_on
     assert not later.signatures
     later(np.ones(3), 2.0)
     assert len(later.stats.cache_hits) == 1 and not later.stats.cache_misses
+
+
+def test_a_long_kernel_runs_uncompiled_for_longer(new_kernel, monkeypatch):
+    kernel = new_kernel()
+    monkeypatch.setattr(jit, "_USUAL_LENGTH", len(kernel.py_func.__code__.co_code) / 2)
+    seen = []
+    for _ in range(7):
+        kernel(np.ones(3), 2.0)
+        seen.append(len(kernel.signatures))
+    assert seen == [0] * 6 + [1]
 
 
 def test_a_large_array_is_never_left_to_python(new_kernel):

@@ -68,7 +68,7 @@ def test_threads_work_if_they_cannot_spin(monkeypatch):
 
 def test_a_kernel_is_compiled_at_once_if_numbas_cache_cannot_be_read(monkeypatch):
     monkeypatch.setattr(jit, "_allowed", 1.0)
-    dispatcher = SimpleNamespace(_compile_for_args=lambda *arguments: "compiled")
+    dispatcher = SimpleNamespace(py_func=lambda x: x, _compile_for_args=lambda *arguments: "compiled")
     assert jit._Deferral(dispatcher)(1.0) == "compiled"
 
 
