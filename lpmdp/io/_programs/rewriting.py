@@ -49,16 +49,10 @@ def for_storm(node: Node, unrounded: bool = False) -> Node:
     x, y = args[0], args[-1]
 
     def made(op: str, *args: Node) -> Node:
+        if op == "/" or (op in _ARITHMETIC and "real" in (node.type, *(arg.type for arg in args))):
+            args = tuple(map(_kept_whole, args))
         return Node(op, "bool" if op in COMPARISONS else node.type, args)
 
-    if op in _ARITHMETIC and (node.type == "real" or any(arg.type == "real" for arg in args)):
-        # Storm would regroup (x*7)/10 as x*0.7, which rounds differently. It leaves alone what is inside
-        # a min, so each inner operation becomes the minimum of itself and a huge number.
-        wrapped = [
-            made("min", new, literal(_HUGE)) if old.op in (*_ARITHMETIC, "neg") else new
-            for old, new in zip(node.args, args, strict=True)
-        ]
-        return made(op, *wrapped)
     if op in ("=", "!=") and x.type == "bool":
         same = made("|", made("&", x, y), made("&", made("!", x), made("!", y)))
         return same if op == "=" else made("!", same)
@@ -82,6 +76,13 @@ def for_storm(node: Node, unrounded: bool = False) -> Node:
             x = made(op, x, arg)
         return x
     return made("floor" if op == "whole" else op, *args)
+
+
+def _kept_whole(operand: Node) -> Node:
+    """Storm would regroup (7*x)/5 as 1.4*x, which is under 63 at x = 45. It does not reach into a min."""
+    if operand.op not in _ARITHMETIC or all(arg.op == "literal" for arg in operand.args):
+        return operand
+    return Node("min", "real", (operand, literal(_HUGE)))
 
 
 def _number(value: float, node: Node | None = None) -> Node:

@@ -234,3 +234,19 @@ def disagreements(saved, language, seed, count):
 @pytest.mark.parametrize("language", ["prism", "jani"])
 def test_random_expressions_mean_what_the_manuals_say(saved, language):
     assert not list(disagreements(saved, language, seed=0, count=150))
+
+
+def test_a_quotient_is_not_regrouped_however_it_arises(saved):
+    # In floats 1.4 * 45 is under 63. Small numbers, as above, seldom show such a difference.
+    meanings = {
+        "mod(7*x, 5)": lambda x: 7 * x % 5,
+        "mod(-(x*7), 5)": lambda x: -7 * x % 5,
+        "floor(7*x/5)": lambda x: 7 * x // 5,
+        "floor(mod(x, 50)*7/5)": lambda x: x % 50 * 7 // 5,
+        "ceil(round(x*7.0)/5)": lambda x: -(-7 * x // 5),
+    }
+    commands = "".join(f"[t{k}] z=-1 -> (z'={text});" for k, text in enumerate(meanings))
+    program = f"module m x: [0..200]; z: [-1..300]; {commands} endmodule init z=-1 endinit"
+    mdp = read(saved("m.prism", program), 0.9, reward_model=False)
+    found = set(zip(mdp.actions, mdp.state_names[mdp.transitions.indices], strict=True))
+    assert found >= {(f"t{k}", (x, f(x))) for k, f in enumerate(meanings.values()) for x in range(201)}
