@@ -26,6 +26,7 @@ from lpmdp.formulations._rational import (
     Constraint as Constraint,
     Deadline as Deadline,
     OutOfTime as OutOfTime,
+    slacks_at as slacks_at,
 )
 from lpmdp.formulations._refinement import Refinement as Refinement
 from lpmdp.formulations._regions import (

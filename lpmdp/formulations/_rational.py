@@ -5,11 +5,11 @@ A basis is some `tight` constraints and as many `basic` variables, which they de
 """
 
 import time
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import reduce
 from typing import Any, Literal, NamedTuple
 
-from lpmdp._base.linear import Row, combine, difference, times, value_at
+from lpmdp._base.linear import Row, combine, difference, value_at
 from lpmdp.formulations._highs import TimeLimit
 from lpmdp.linalg import solve_equations
 
@@ -20,17 +20,18 @@ class Constraint(NamedTuple):
     row: Row
     least: Any = 0
 
-    def slack(self, point: Row) -> Any:
-        return value_at(point, self.row) - self.least
+
+def slacks_at(point: Row) -> Callable[[Constraint], Any]:
+    """The function from a constraint to its slack at this point, times one positive number."""
+    # Sums of long fractions spend their time on greatest common divisors, and sums of whole numbers do not.
+    scale = reduce(lambda a, b: a.lcm(b), {x.q for x in point.values()}) if point else 1
+    whole = {key: x.p * (scale // x.q) for key, x in point.items()}
+    return lambda constraint: value_at(whole, constraint.row) - scale * constraint.least
 
 
 def violations(constraints: Iterable[Constraint], point: Row) -> dict[int, Any]:
-    """For each constraint that a point breaks, its slack times one positive number."""
-    # Sums of long fractions spend their time on greatest common divisors, and sums of whole numbers do not.
-    scale = reduce(lambda a, b: a.lcm(b), [x.q for x in point.values()]) if point else 1
-    whole = times(scale, point)
-    slacks = (value_at(whole, row) - scale * least for row, least in constraints)
-    return {k: slack for k, slack in enumerate(slacks) if slack < 0}
+    """The constraints that a point breaks, each with its slack as `slacks_at` gives it."""
+    return {k: slack for k, slack in enumerate(map(slacks_at(point), constraints)) if slack < 0}
 
 
 class ExactAnswer(NamedTuple):
@@ -123,7 +124,7 @@ class Simplex:
         return self._make_feasible() or self._make_optimal()
 
     def _make_feasible(self) -> ExactAnswer | None:
-        """The dual simplex method, for a cost near the true one for which the basis is optimal."""
+        """The dual simplex method. It needs an optimal basis, so the cost is changed to make this one so."""
         from flint import fmpq
 
         prices, stuck = None, False
@@ -165,8 +166,12 @@ class Simplex:
             else:
                 return here._replace(multipliers=prices, objective=fmpq(value_at(self._point, self._cost)))
             self._deadline.check()
-            rates = ((k, x, value_at(ray, x.row)) for k, x in enumerate(self._constraints))
-            if not (steps := [(x.slack(self._point) / -rate, k) for k, x, rate in rates if rate < 0]):
+            steps = [
+                ((least - value_at(self._point, row)) / rate, k)
+                for k, (row, least) in enumerate(self._constraints)
+                if (rate := value_at(ray, row)) < 0
+            ]
+            if not steps:
                 return here._replace(status="unbounded", ray=ray)
             step, entering = min(steps)
             self._point, stuck = combine([(1, self._point), (step, ray)]), not step

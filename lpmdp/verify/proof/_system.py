@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 from flint import fmpq
 
 from lpmdp._base.linear import Row, combine, times
-from lpmdp.formulations import Constraint, Deadline, ExactProgram
+from lpmdp.formulations import Constraint, Deadline, ExactProgram, slacks_at
 from lpmdp.verify.language._nodes import ONE, Form, Node
 from lpmdp.verify.language._numbers import UNITY, ZERO, exact_number
 
@@ -101,7 +101,7 @@ class System(ABC):
                 weighted = [(program.constraints[k], y) for k, y in answer.multipliers.items()]
                 return Outcome(certificate=weighted), set(answer.multipliers)
             point = answer.point
-            if (unmet := self._unmet(lambda constraint: constraint.slack(point), claimed)) is None:
+            if (unmet := self._unmet(slacks_at(point), claimed)) is None:
                 return Outcome(times(1 / point[CONSTANT], point)), set()
         options, order = unmet
         count, used, certificates = len(program.constraints), set[int](), dict[int, Any]()

@@ -71,12 +71,12 @@ def confirm_exact(setting: Setting, formula: Formula, point: Assignment) -> Witn
     # On a large model most such points are guesses, and floats discard them a thousand times as fast.
     if setting.mdp.n_pairs > FEW_PAIRS and slack < -noise - 2 * setting.accuracy * noise / setting.noise:
         return None
-    witness = judge(setting, formula, point)
-    # If long fractions had to be rounded, a point on the premises' boundary fails. A rounder one may do.
-    rounder = _in_few_digits(setting, formula, near) if slack >= -noise or witness else ()
     if rough.violation(formula.loosened) <= 0:
-        return witness
-    return next(filter(None, (judge(setting, formula, each) for each in rounder)), witness)
+        return judge(setting, formula, point)
+    rounder = filter(None, (judge(setting, formula, each) for each in _in_few_digits(setting, formula, near)))
+    if slack >= -noise:  # the point itself comes last, since its fractions may have thousands of digits
+        return next(rounder, None) or judge(setting, formula, point)
+    return (witness := judge(setting, formula, point)) and next(rounder, witness)
 
 
 def is_optimum(setting: Setting, point: Assignment) -> bool:

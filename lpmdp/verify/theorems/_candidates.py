@@ -14,7 +14,7 @@ import numpy as np
 
 from lpmdp._base.fractions import as_fraction
 from lpmdp._base.linear import Row, combine, value_at
-from lpmdp.formulations import Constraint
+from lpmdp.formulations import Constraint, slacks_at
 from lpmdp.verify.language._nodes import EQUATIONS, GREEDY, Fact, Node
 from lpmdp.verify.language._numbers import UNITY, ZERO, fractions
 from lpmdp.verify.proof._generic import Generic, Place
@@ -128,7 +128,7 @@ class FewStates(Candidate):
                 choice = [_Action(origin, reward, successors, node) for successors in targets]
                 options = [self._equations_of(action, node) for action in choice]
                 self._choices.append(list(zip(choice, options, strict=True)))
-                # The cases that the claim rests on come first, so that a dead end is met early.
+                # The search splits first on the nodes that the claim uses, and so soon drops a bad choice.
                 self.limit(self.node_at(node, origin), True, options)
                 self._claimed.append(self.node_at(node, origin))
 
@@ -145,8 +145,9 @@ class FewStates(Candidate):
         return combine((UNITY / len(self.places), self.at(node.arguments[0], each)) for each in self.places)
 
     def actions(self, solution: Row) -> list[_Action]:
+        slack = slacks_at(solution)
         chosen = [
-            next(action for action, option in choice if all(x.slack(solution) >= 0 for x in option))
+            next(action for action, option in choice if all(slack(x) >= 0 for x in option))
             for choice in self._choices
         ]
         return chosen or [_Action(place, {}, (place,)) for place in self.states]
