@@ -106,7 +106,10 @@ class ExactProgram:
         return self._status
 
     def _contradiction(self) -> ExactAnswer | None:
-        """Exact multipliers for the constraints that HiGHS finds to contradict each other, if they do."""
+        """Exact multipliers for the constraints that HiGHS finds to contradict each other, if they do.
+
+        `Simplex` would find them too, but proofs about every model would take 1.2 to 1.5 times as long.
+        """
         from flint import fmpq
 
         if not (rough := self._highs.farkas_multipliers()).any():

@@ -102,12 +102,16 @@ class Minimisation:
         return bool(self.cost @ found.x < -max(self._objective_error(found), rounding))
 
     def _objective_error(self, found: Refined) -> float:
-        """Well over what the errors in the rows can add to an objective."""
+        """A generous bound on how far the errors in the rows can move the objective."""
         terms = abs(self.matrix) @ np.abs(found.x[: len(self.cost)])
         return _CLEAR * found.tolerance * float(np.abs(found.duals) @ (terms + 1e-270))
 
     def _optimum(self, persist: bool = False) -> Refined | None:
-        """Unless it is to `persist`, it gives up if the first run fails, as it does without an optimum."""
+        """The refined optimum, or None if none is reached.
+
+        A first run that fails usually means that there is none. So only with `persist` does it go on to
+        larger tolerances and other scalings.
+        """
 
         def recover(refinement: Refinement, failure: SolverError) -> None:
             (refinement.relax_or_raise if persist or refinement.rounds > 1 else _give_up)(failure)

@@ -97,7 +97,10 @@ class Stoppable(Problem):
         return self._latest[0] if self._latest else self.heading_for_a_stop(self.graph.everything)
 
     def _improved(self, payoff: Vector, choice: Indices, value: Vector) -> Indices:
-        """A change that would close a loop is left out. Unless the loop gains, it was due to rounding."""
+        """The policy must still stop, so a change that would close a loop is not made.
+
+        If that change clearly gains, the loop pays. Otherwise only rounding made it look better.
+        """
         better, taken = super()._improved(payoff, choice, value), np.zeros(len(payoff), bool)
         taken[better] = True
         endless = ~self.graph.reaching(self.stops[better], taken)

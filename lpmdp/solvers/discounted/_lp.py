@@ -165,6 +165,6 @@ class _Slacks:
             negligible = max(task.tolerance.negligible(size) / task.certifier.horizon / 1000, 64 * UNDERFLOW)
             rounding = np.maximum(EPS * (np.abs(v)[rows.states] + term_sizes(rows, v)), negligible)
             slack[np.abs(slack) <= rounding] = 0
-        elif np.abs(least).max() <= EPS * size:  # otherwise the next round may as well correct every row
+        elif np.abs(least).max() <= EPS * size:  # until then, the next round corrects every row anyway
             slack[np.abs(slack) <= EPS * size] = 0
         return slack, tightest

@@ -140,7 +140,8 @@ def check_accelerator(
             f"the backup must be a function, or an instance such as Jacobi(), not {backup!r}"
         )
     form, rows = setting.form, setting.form.rows
-    positive = mdp.discount == 1 and rows.rewards.min() >= 0  # W has no least element; its part v >= 0 has
+    # At discount 1 the region is unbounded below, and v* is least only among its points v >= 0.
+    positive = mdp.discount == 1 and rows.rewards.min() >= 0
     given = Reader(setting, ("v",)).premises(lambda mdp, v: [in_v(mdp, v), *[v >= 0] * bool(positive)])
     points = [with_end(form, point["v"]) for point in sample(setting, ("v",), given, count)]
     if not points:

@@ -95,7 +95,8 @@ class Bisection(ABC):
             gap, top = self.upper - floor, abs(float(self.upper))
             if gap <= (_WIDTH if floor > self._undecided else _UNDECIDED_WIDTH) * max(size, top):
                 return
-            # A remarkably short fraction at either end may be a limit that no vectors attain.
+            # The best constant may be a short fraction that vectors approach and never attain. If one is
+            # near the lower end we try it, and if the upper end is one we try just below.
             above = _simple(floor + gap / 16, gap / 16)
             if thorough and self.upper not in probed and _is_short(self.upper, gap):
                 probed.add(self.upper)

@@ -103,7 +103,7 @@ class Checker:
     def _is_vacuous(self, setting: Setting, formula: Formula, points: list[Assignment]) -> bool:
         if setting.mdp.n_pairs > self.max_pairs:
             return False
-        if len(points) == self.samples < KEPT_POINTS:  # more draws are quicker than a proof that fails
+        if len(points) == self.samples < KEPT_POINTS:  # a point that meets the premises spares the proof
             points = list(sample(setting, formula.unknowns + formula.policies, formula.given, KEPT_POINTS))
         if any(InFloats(setting, point).slack(formula.given, clearly=True)[0] >= 0 for point in points):
             return False
@@ -121,7 +121,8 @@ class Checker:
         if via is None:
             refute = partial(confirm_exact, setting, formula)
             return ModelProver(setting, formula, self.time_limit, refute, points).run()
-        if via not in setting.remembered:  # several claims follow from one; its failure refutes none of them
+        # Several claims may follow from one. A witness against that one would not refute them.
+        if via not in setting.remembered:
             setting.remembered[via] = ModelProver(setting, formula, self.time_limit, lambda point: None).run()
         return setting.remembered[via]
 

@@ -314,7 +314,7 @@ class AnyAction(Generic):
             self.constraints.append(self.state(room, "the greatest probability of staying"))
 
     def tell_zeros_apart(self) -> None:
-        """Cases for each mass. It is zero, and so are its multiples; or they keep inequalities strict."""
+        """Split on each mass: if it is 0 so are its multiples, and if not, it keeps inequalities strict."""
         for own in self._shares:
             places = [place for place in self.places if place.share == own.share]
             multiples = [x for (_, at), x in self.variables.items() if at in places]

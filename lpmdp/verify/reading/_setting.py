@@ -78,7 +78,7 @@ class Setting:
 
         rows, discount = self.form.rows, mdp.discount
         self.horizon = horizon = 1 / (1 - discount) if discount < 1 else 1.0
-        # The unit is as large as v* and as the start max r / (1 - λ). A penalty that is never paid is not.
+        # The unit covers v* and the usual start, max r / (1 - λ). A huge penalty that is avoided is ignored.
         size = max(np.abs(self.optimum).max(), horizon * abs(rows.rewards.max()))
         self.unit = float(size or np.abs(rows.rewards).max() or 1.0)
         own = np.maximum(np.abs(self.optimum), np.abs(rows.best_rewards[: self.n_states]))

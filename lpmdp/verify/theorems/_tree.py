@@ -55,7 +55,7 @@ class Tree(Generic):
         return node.kind in EQUATIONS and node.data.order is None and not node.data.jacobi
 
     def _next_places(self) -> list[Place]:
-        # What must hold in every state makes its own demands at each new place.
+        # A premise holds in every state, so its backups need their actions at each new place too.
         everywhere: list[Polarity] = [(fact.margin, True) for fact in self._guides]
         wanted = polarities([(self.goal.margin, False), *everywhere])
         everywhere += [(x.arguments[0], False) for x, large in wanted if x.kind == "greatest" and not large]

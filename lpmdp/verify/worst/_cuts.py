@@ -65,7 +65,7 @@ class Cuts:
             for j in range(i):
                 for flow in (points[i] - points[j], points[j] - points[i]):
                     self._add_pair(flow, self.top(flow @ run.inputs))
-        self.tops_of_measure()  # which may be the only ones that are infinite
+        self.tops_of_measure()  # to raise `Unbounded` now if these alone are infinite
 
     def top(self, form: Vector) -> Top:
         self._program.set_cost(-form / size_of(form))
@@ -164,7 +164,7 @@ def _reached(numbers: Iterable[int], cited: dict[int, list[int]]) -> list[int]:
 
 
 def _exact_flow(flow: Vector, over: str) -> Row:
-    """Short fractions near these weights. Over chains v* takes up their rounding, and else the least does."""
+    """Short fractions near these weights. One of them is then adjusted, so that they sum to exactly 0."""
     exact = {i: exact_number(simplest_fraction(f, 1e-13 * abs(f))) for i, f in enumerate(flow.tolist()) if f}
     point = 0 if over == "chains" else int(flow.argmin())
     exact[point] = exact.get(point, ZERO) - sum(exact.values(), ZERO)

@@ -20,7 +20,7 @@ from lpmdp.verify.worst._game import attaining_game
 from lpmdp.verify.worst._run import size_of
 from lpmdp.verify.worst._states import States
 
-# So many programs take about a second. Until then the search aims to be exact, whatever gap is allowed.
+# For this many programs, which take about a second, the search aims to be exact whatever gap is allowed.
 _FREE_PROGRAMS = 300
 
 

@@ -32,7 +32,7 @@ class States:
     def __init__(self, run: Run) -> None:
         self.run, self._discount = run, float(run.discount)
         self.n_programs = 0
-        # Later states lead only to earlier ones, so the first stay where they are: the two extremes, and 0.
+        # A new state leads only to earlier ones, so the first three are absorbing: the two extremes, and 0.
         ends = [self._absorbing(sign * np.eye(len(run.scales))[run.unit]) for sign in (1, -1)]
         self.profiles: Matrix = np.array([*ends, 0 * ends[0]])
         self._actions = [(np.zeros(1), np.eye(state + 1)[-1:]) for state in range(3)]

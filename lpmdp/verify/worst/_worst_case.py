@@ -190,11 +190,12 @@ def worst_case(
     try:
         cuts = Cuts(run)
     except Unbounded:
-        # Some vector may be at any distance from v*. If the measure may be too, that shows from v_0 = v*.
+        # Some vector is unbounded. If the measure is too, then it is positive even from v_0 = v*.
         found, size = _attain(traced, measure, Cuts(run.from_fixed_point()), 1.0, deadline)
         if size > _AGREE:
             return result(**found, lower=math.inf, upper=math.inf, proof=None)
-        # The distances cancel, as in T(Tv - v) - T(0). So a limit on v* serves the search, and not the proof.
+        # The measure does not depend on where v* lies, although some vectors do, as in T(Tv - v) - T(0).
+        # The search gets a limit on v*, and we check below that the proof does not use it.
         cuts = Cuts(run.confined())
 
     found, lower = _attain(traced, measure, cuts, gap, deadline)
