@@ -96,7 +96,7 @@ def primal(mdp: MDP, weights: ArrayLike | None = None, *, pairs: ArrayLike | Non
 def _rows_of(form: StandardForm, pairs: Any) -> Indices:
     """Where these pairs, or all of them, are among the form's rows."""
     places = form.pairs_out(np.arange(form.n_pairs))
-    with suppress(IndexError, ValueError):
-        if (chosen := places if pairs is None else places[pairs]).ndim == 1:
+    with suppress(IndexError, TypeError, ValueError):
+        if (chosen := places if pairs is None else places[pairs, ...]).ndim == 1:
             return chosen
     raise InvalidArgument(f"pairs must list positions from 0 to {len(places) - 1}, or be a mask of the pairs")

@@ -46,10 +46,10 @@ def test_both_programs_take_discounts_of_which_some_are_one(store, sense, sign):
 
 
 @pytest.mark.parametrize("sense", ["max", "min"])
-@pytest.mark.parametrize("pairs", [[2, 0], [True, False, True]])
+@pytest.mark.parametrize("pairs", [[2, 0], (2, 0), [True, False, True]])
 def test_chosen_pairs_keep_their_own_rows_and_variables(sense, pairs):
     mdp = lpmdp.MDP([[0.5, 0.5], [0, 1], [1, 0]], [1, 2, 3], [1, 0, 0], 0.5, sense)
-    matrix, rewards = np.array([[-0.25, 0.75], [1, -0.5], [0.5, 0]])[pairs], np.array([1, 2, 3])[pairs]
+    matrix, rewards = np.array([[-0.25, 0.75], [1, -0.5], [0.5, 0]])[[*pairs]], np.array([1, 2, 3])[[*pairs]]
     rows, columns = primal(mdp, pairs=pairs), dual(mdp, pairs=pairs)
     assert np.array_equal(rows.matrix, matrix) and np.array_equal(rows.rhs, rewards)
     assert np.array_equal(columns.matrix, matrix.T) and np.array_equal(columns.weights, rewards)
