@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 from lpmdp._base.jit import inline_kernel
 
 AHEAD = 8  # rows: about what hides the latency of main memory
+_HEAD = 64  # entries of one row, after which the processor's own prefetching has caught on
 _STREAM = 256  # entries: the same, for rows that are read in their order
 
 
@@ -58,6 +59,12 @@ def prefetch_row(entries: Any, columns: Any, begins: Any, soon: Any, later: Any)
         second = min(second, last)
         prefetch(columns, first)
         prefetch(columns, min(first + np.uint64(16), last))
+        place = first + np.uint64(16)
+        while place <= min(last, first + np.uint64(_HEAD)):
+            prefetch(entries, place)
+            prefetch(entries, place + np.uint64(8))
+            place += np.uint64(16)
+            prefetch(columns, place)
     prefetch(entries, first)
     prefetch(entries, second)
 

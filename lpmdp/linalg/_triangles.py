@@ -45,9 +45,12 @@ class Triangles:
         self._places, self._scales = np.empty(len(order), np.uint32), np.empty(len(order))
         self._places[order] = np.arange(len(order))
 
-    def solve(self, b: Vector, goal: float) -> Vector | None:
-        """An x that leaves a residual within about `goal` of a constant, or None if that is too slow."""
-        chain, size = self._chain, self._copy()
+    def solve(self, b: Vector, goal: float, discount: float) -> Vector | None:
+        """An x that leaves a residual within about `goal` of a constant, or None if that is too slow.
+
+        `discount` stands in place of the chain's own λ.
+        """
+        chain, size = self._chain, self._copy(discount)
         # A constant in x adds a multiple of this to the residual. It is the part of x that an iteration would
         # find last, so it is taken out of every residual and solved for at once.
         constant = self._up(self._scales.copy())
@@ -55,25 +58,25 @@ class Triangles:
         def step_for(p: Vector) -> tuple[Vector, Vector]:
             step = self._down(p.copy())
             image = self._up(p - step)
-            _complete(step, image, constant, chain.discount)
+            _complete(step, image, constant, discount)
             return step, image
 
         rhs, level = self._up(b.take(self._order) * self._scales), np.zeros(len(b))
-        _complete(level, rhs, constant, chain.discount)
+        _complete(level, rhs, constant, discount)
         share = max(goal / max(midrange(chain, b)[1], goal), _FINEST)
         x, products, met = bicgstab(step_for, rhs, share * midrange(chain, rhs)[1], np.inf, _PACE)
         count_entries(chain.size + (products + 1) * size)
         return (x - level).take(self._places) if met else None
 
-    def _copy(self) -> int:
+    def _copy(self, discount: float) -> int:
         """Make the triangles of the chain as it is now, and return the number of their entries."""
-        chain, room = self._chain, self._chain.size + 1  # only the two ends of that room are ever touched
+        chain, room = self._chain, self._chain.size  # only the two ends of that room are ever touched
         if not self._parts or len(self._parts[0].entries) < room:
             self._parts = []
             for first, last in halves(len(self._order), chain.size):
                 begins = np.empty((2, last - first + 1), chain.flat[2].dtype)
                 self._parts.append(_Part(first, last, np.empty(room, "f4"), np.empty(room, "u4"), *begins))
-        given = *chain.flat, chain.discount, self._order, self._places, self._scales
+        given = *chain.flat, discount, self._order, self._places, self._scales
         return sum(side_by_side(_split, [(*given, part) for part in self._parts]))
 
     def _up(self, x: Vector) -> Vector:
@@ -114,12 +117,14 @@ def _split(
         begin, end = np.uint64(begins[i]), np.uint64(begins[i + one])
         faint = (1 - discount) / (end - begin)
         for j in range(begin, end):
-            if entries[j] > faint:  # it is written to both ends, so that there is no branch to mispredict
+            if entries[j] > faint:
                 chance, column = np.float32(discount * entries[j]), places[columns[j]]
-                new_entries[front] = new_entries[back - one] = chance
-                new_columns[front] = new_columns[back - one] = column
-                front, back = front + np.uint64(column < own), back - np.uint64(column > own)
-                moving += np.float64(chance) * (column != own)
+                if column < own:
+                    new_entries[front], new_columns[front] = chance, column
+                    front, moving = front + one, moving + np.float64(chance)
+                elif column > own:
+                    back, moving = back - one, moving + np.float64(chance)
+                    new_entries[back], new_columns[back] = chance, column
         lower[place - first + 1], upper[last - 1 - place] = front, back
         scales[place] = 1 / (1 - discount + moving)
     return int(np.int64(front)) + len(new_entries) - int(np.int64(back))

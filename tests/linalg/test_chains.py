@@ -270,7 +270,7 @@ def test_corrections_by_triangles_reach_the_solution_as_the_rows_change(scattere
         system, b = np.eye(625) - 0.99 * work.transitions[chain.choice].toarray(), work.rewards[chain.choice]
         x = np.zeros(625)
         for _ in range(9):  # each gains between one and two digits
-            x += triangles.solve(b - system @ x, 0.0)
+            x += triangles.solve(b - system @ x, 0.0, 0.99)
         assert x == pytest.approx(np.linalg.solve(system, b), rel=1e-9)
 
 

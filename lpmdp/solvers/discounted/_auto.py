@@ -56,6 +56,9 @@ _SCATTERED = 1 / 8  # the states are renumbered if a typical move jumps over thi
 # over _DIFFUSING of their own chance, incomplete factors are quicker, as they allow for that. Triangles know
 # their residuals only roughly, and so aim at _MARGIN of the goal. Their patience is _STUCK iterations.
 _BRANCHING, _DIFFUSING, _MARGIN, _STUCK = 6, 0.03, 0.3, 6
+# The exact value of a poor policy makes the next one overshoot. So while every state switches, triangles look
+# only so many steps ahead. That grows as fewer switch, and doubles in each iteration.
+_TRUST = 20.0
 _SLUGGISH = 3  # if the gap has not halved in so many iterations, changes of policy are taken to travel slowly
 
 # A policy "flows along paths" if a state's likeliest move has, on average, a chance above _FLOWING. It then
@@ -100,6 +103,7 @@ class _Run:
         self._renumbering: Renumbering | None = None
         self._stage: Callable[[_Run, _Position], Vector] = _Run._by_sweeps
         self._triangles: Triangles | None = None
+        self._trust = _TRUST
         self._switched, self._gap, self._patience = np.inf, np.inf, 0
         self._work_on(task.listed)
         middle, width = midrange(self._chain, self._rewards)
@@ -179,8 +183,12 @@ class _Run:
 
     def _by_triangles(self, at: _Position) -> Vector:
         assert self._triangles
-        goal = _MARGIN * at.span_goal
-        if self._has_patience(at) and (step := self._triangles.solve(at.residual, goal)) is not None:
+        goal, discount = _MARGIN * at.span_goal, self._rows.discount * (1 - at.switched / self._trust)
+        self._trust *= 2
+        if (
+            self._has_patience(at)
+            and (step := self._triangles.solve(at.residual, goal, discount)) is not None
+        ):
             return at.v + step
         self._stage, self._triangles = _Run._by_krylov, None
         return self._by_order(at, at.v)

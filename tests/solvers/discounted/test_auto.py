@@ -128,7 +128,7 @@ def test_it_converges_even_if_the_rough_solves_are_wrong(junk, monkeypatch):
     mdp, rng, calls = lpmdp.MDP(*slow_chains.fleet(4, 6)), np.random.default_rng(5), []
     with monkeypatch.context() as patch:
         patch.setattr(
-            Triangles, "solve", lambda _, b, goal: calls.append(b) or junk * rng.normal(size=len(b))
+            Triangles, "solve", lambda _, b, *limits: calls.append(b) or junk * rng.normal(size=len(b))
         )
         solution = lpmdp.solve(mdp)
     assert calls
