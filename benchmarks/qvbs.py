@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import stormpy
 
 import lpmdp
+from benchmarks import held_out
 from benchmarks._timing import header, row
 from lpmdp.io import read_property
 
@@ -63,6 +64,7 @@ SETS = {
         Case("stages.prism", "SIZE=1009,STAGES=50,END=0.05", 'Pmin=? [ F "won" ]'),
         Case("firewire.false.jani", "delay=3,deadline=200", "time_max"),
     ],
+    "held-out": [Case(*entry) for entry in held_out.CASES],
 }
 
 

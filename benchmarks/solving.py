@@ -14,11 +14,11 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 
 import lpmdp
-from benchmarks import workloads
+from benchmarks import held_out, workloads
 from benchmarks._timing import Contender, Timing, capped, header, median, row, timed
 from benchmarks.applied import APPLIED
 from benchmarks.assorted import ASSORTED
-from benchmarks.slow_chains import HELD_OUT, TUNED
+from benchmarks.slow_chains import SLOW_CHAINS
 from benchmarks.workloads import WORKLOADS, Workload
 
 EPSILON = 1e-3
@@ -135,8 +135,8 @@ def main() -> None:
     for small in (workloads.dense(5), workloads.garnet(5)):  # compiles, so that no timing includes it
         for contender in quantecon(small):
             timed(contender)
-    family("held_out", "Models that were not tuned on", HELD_OUT)
-    family("tuned", "Their like, which were tuned on", TUNED)
+    family("held_out", "Models that were not tuned on", held_out.MODELS)
+    family("tuned", "Their like, which were tuned on", SLOW_CHAINS)
     family("applied", "Applied models", APPLIED)
     family("workloads", "Standard models", WORKLOADS)
     family("assorted", "Further models", ASSORTED)

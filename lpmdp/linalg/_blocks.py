@@ -60,7 +60,7 @@ def _labels(entries: Vector, columns: Any, begins: Indices, n: int) -> Indices:
     """Number the sets of states that common moves connect, by union-find. A set's root is its first state."""
     parents, count = np.arange(n), 0
     for i in range(n):
-        (first, end), bits, own = _row(columns, begins, i, n), 0, _root(parents, i)
+        (first, end), bits, own = _row(columns, begins, i, n), np.int64(0), _root(parents, i)
         for j in range(first, end):  # chances sort as their bits do, which vector instructions may compare
             bits = max(bits, np.float64(entries[j]).view(np.int64))
         rare = _RARE * np.int64(bits).view(np.float64)

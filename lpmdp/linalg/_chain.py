@@ -131,7 +131,7 @@ class Moves(NamedTuple):
 def _moves(entries: Vector, columns: Any, begins: Indices, stride: int) -> tuple[float, float, float]:
     likeliest = length = back = moved = 0.0
     for i in range(0, len(begins) - 1, stride):
-        most, there = 0.0, i
+        most, there = 0.0, np.int64(i)
         for j in range(begins[i], begins[i + 1]):
             chance, column = entries[j] * (columns[j] != i), np.int64(columns[j])
             most, there = (chance, column) if chance > most else (most, there)

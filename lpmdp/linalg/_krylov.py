@@ -126,29 +126,33 @@ def bicgstab(
     unit = largest(b, comm) or 1.0  # in these units no product overflows or vanishes
     x, r = np.zeros(len(b)), b / unit
     p, shadow, total = r.copy(), _shadow(r), comm.sum
-    rho, first = map(total, _dots(r, shadow))
-    used, beyond, square, least = 0, 1.0, first, first
+    rho, square = _dots(r, shadow)
+    used, beyond = 0, 1.0
+    first = least = total(square)
+
+    def quotient(above: float, below: float) -> float:
+        return np.float64(total(above)) / total(below)
 
     def moved(step: Vector, image: Vector, weight: float) -> float | None:
-        """shadow · r after a move, or None if the method ends here."""
+        """This rank's part of shadow · r after a move, or None if the method ends here."""
         nonlocal used, beyond, square
         used += 1
         if not (weight and np.isfinite(weight)):
             return None
-        beyond, product, square = map(total, _advance(x, step, r, image, weight, goal / unit, shadow))
-        return product if beyond else None
+        count, product, square = _advance(x, step, r, image, weight, goal / unit, shadow)
+        return product if (beyond := total(count)) else None
 
     with np.errstate(all="ignore"):
         while used < most and least <= first * 100 ** (1 - used / pace):
             step, image = step_for(p)
-            if moved(step, image, alpha := np.divide(rho, total(_dots(shadow, image)[0]))) is None:
+            if moved(step, image, alpha := quotient(rho, _dots(shadow, image)[0])) is None:
                 break
             del step
             step, second = step_for(r)
-            if (later := moved(step, second, omega := np.divide(*map(total, _dots(second, r))))) is None:
+            if (later := moved(step, second, omega := quotient(*_dots(second, r)))) is None:
                 break
-            _next_direction(p, r, image, np.divide(later, rho) * alpha / omega, omega)
-            rho, least = later, min(least, square)
+            _next_direction(p, r, image, quotient(later, rho) * alpha / omega, omega)
+            rho, least = later, min(least, total(square))
             del image, second, step  # or the next ones would be made beside them
         x *= unit
     return Round(x, used, not beyond)

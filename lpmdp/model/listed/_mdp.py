@@ -131,11 +131,8 @@ class MDP(Builders):
         copy: bool = True,
     ) -> None:
         bare = actions is state_names is labels is features is feature_names is None
-        form = (
-            bare
-            and not (normalize or substochastic)
-            and plain_form(transitions, rewards, states, discount, sense)
-        )
+        plain = bare and not normalize and not substochastic
+        form = plain_form(transitions, rewards, states, discount, sense, copy) if plain else None
         vars(self)["_form"] = form or built(
             given_rows(transitions, states, actions, state_names),
             rewards,

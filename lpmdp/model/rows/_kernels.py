@@ -150,6 +150,5 @@ def survey_plain(
     for k in range(count + 1):
         begins[k] = k * n
     tidy, defect, _ = survey_dense(0, count, matrix, matrix[:0])
-    return (
-        tidy and defect <= rounding and survey_pairs(0, count, states, rewards, sign, limit, starts, rewards)
-    )
+    new = rewards[: count if sign < 0 else 0]
+    return tidy and defect <= rounding and survey_pairs(0, count, states, rewards, sign, limit, starts, new)

@@ -214,3 +214,10 @@ def test_action_elimination_never_skips_the_best_row(mdp, seed):
         best = np.maximum.reduceat(q, rows.starts[:-1])
         assert elimination.backup(v, q[elimination.choice]) == pytest.approx(best, abs=1e-12)
         assert q[elimination.choice] == pytest.approx(best, abs=1e-12)
+
+
+@given(models())
+def test_watching_a_small_models_iterates_changes_neither_them_nor_their_count(mdp):
+    alone, watched = lpmdp.solve(mdp), lpmdp.solve(mdp, history=True)
+    assert (alone.iterations, alone.passes) == (len(watched.history.residual), watched.passes)
+    assert alone.value.tolist() == watched.value.tolist()
