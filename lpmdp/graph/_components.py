@@ -68,9 +68,10 @@ def _prefer_given_order(
     ranks: Indices,
     cursors: Indices,
 ) -> None:
-    """Sort each component by rising or by falling number, unless clearly more moves would then lead ahead.
+    """Sort each component by rising or falling number, unless clearly more moves would lead to later states.
 
-    Depth-first order suits a component with few cycles. In a grid it wanders, and sweeps gain half as much.
+    Depth-first order suits a component with few cycles. In a grid it wanders, and BiCGStab then took up to
+    three times as many steps.
     """
     sorting = False
     for component in range(len(cuts) - 1):
@@ -86,7 +87,8 @@ def _prefer_given_order(
             for j in successors[begins[i] : begins[i + 1]]:
                 if labels[j] == component:
                     ahead, higher, lower = ahead + (ranks[j] > rank), higher + (j > i), lower + (j < i)
-        if min(higher, lower) < 1.5 * ahead:  # a cursor counts up from 1 + first, or else up from -last
+        if min(higher, lower) < 1.5 * ahead:
+            # A cursor's magnitude is its place, counted from 1. So a negative one fills from the back.
             sorting, cursors[component] = True, 1 + first if higher < lower else -last
     for i in range(len(labels) if sorting else 0):
         if labels[i] >= 0 and cursors[labels[i]]:

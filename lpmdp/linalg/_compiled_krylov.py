@@ -2,7 +2,7 @@
 
 The preconditioner is a symmetric Gauss-Seidel sweep. In Eisenstat's form it needs no product beside it, so a
 step reads each entry once. `solve_chain` can do far more, but with it the total reward of a model with 50
-components of 1,000 states took ten times as long.
+components of 1,000 states took over ten times as long.
 """
 
 from typing import Any, NamedTuple

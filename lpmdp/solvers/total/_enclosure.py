@@ -23,8 +23,9 @@ from lpmdp.solvers.undiscounted import OrderedProblem, ShortestPathProblem, slac
 # A large one lets sweeps find the offsets, and a small one suits a long horizon.
 _LARGE_MARGIN, _SMALL_MARGIN, _LEAST_MARGIN = 4 * EPS, 1e-22, 1e-29
 _HORIZON = 1e6  # the first margin is one that meets the goal over so many steps
-_SPARE = 16  # an offset that is sought from above starts at the goal divided by this
-_MANY = 1000  # states on cycles, up to which the far tighter offset from below costs too little to save
+# With more than _MANY states on cycles, the offset is sought from above, which is quicker but less tight. As
+# a share of the scale it starts at the goal, or at _ROOM if that is less, divided by _SPARE.
+_MANY, _ROOM, _SPARE = 1000, 1e-6, 16
 _ROUNDING = 64 * EPS  # no attempt is made to narrow bounds within this share of the scale
 _LOPSIDED = 64  # an upper bound so many times further off than the lower one points to a slow tied policy
 _NEAR_UNDERFLOW, _UNDERFLOW_MARGIN = 1e-280, 1e-318
@@ -57,7 +58,7 @@ def enclose(
     result is for those of `problem`.
     """
     ordered, margins = problem.ordered, [_SMALL_MARGIN, _LEAST_MARGIN, _LARGE_MARGIN]
-    optimal = v is not None
+    optimal = v is not None  # if not, a method is still to be judged by its distance from these bounds
     try:
         if v is None or choice is None:
             v, choice = ordered.optimum(ordered.rows.rewards, choice)
@@ -65,9 +66,8 @@ def enclose(
             room = float(((wanted := goal(v)) / np.abs(v)).min())
         share, found = min(max(room / _HORIZON, _SMALL_MARGIN), _LARGE_MARGIN), None
         if share == _LARGE_MARGIN:  # rounding is far from mattering, so the quicker way should do
-            headroom = (
-                min(room, 1e-6) / _SPARE if optimal and np.count_nonzero(ordered.cyclic) > _MANY else 0.0
-            )
+            large = np.count_nonzero(ordered.cyclic) > _MANY
+            headroom = min(room, _ROOM) / _SPARE if optimal and large else 0.0
             found = _attempt(ordered, v, choice, share, fixed=True, headroom=headroom)
         if found is None or not (found.gaps <= wanted).all():
             found = _attempt(ordered, v, choice, share, fixed=True)

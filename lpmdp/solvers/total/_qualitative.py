@@ -22,7 +22,7 @@ class QualitativeAnalysis(NamedTuple):
     greatest: Mask  # and those worth ``limits[1]``. These two sets are *settled*.
     limits: tuple[float, float]  # between which all values lie: ±inf, unless they are probabilities
     choice: Indices  # a row for each state, which attains the value where the graph settles that
-    usable: Mask  # the rows that can be taken with no infinite total
+    usable: Mask  # all rows, but for those that start in or may enter a state of infinite value
     groups: Indices  # a number for each state, shared within a maximal end component of zero rewards
     internal: Mask  # the rows of those components
     may_stop: Mask  # the states in which the process may stay for ever and earn 0

@@ -61,8 +61,8 @@ class TotalReward(IterativeCriterion[Solution]):
         self.options = replace(options, max_iterations=options.max_iterations or _MOST_ITERATIONS)
 
     def pose(self, method: Method) -> tuple[Method, Task]:
-        # Other methods' iterates depend on the order of the nodes, and a checkpoint holds values in it.
         options = self.options
+        # Other methods' iterates depend on the order of the nodes, and a checkpoint holds values in it.
         any_order = isinstance(method, Auto) and not options.checkpoint
         reduction = self._reduction = Reduction(self._mdp, self._form.rows, self._analysis, any_order)
         form, rows, shown = self.form_of(method)(method, reduction)

@@ -6,7 +6,7 @@
 4. Where the horizon is too long for that, state reduction with a larger budget.
 
 A kernel cannot call the engine's `policy_iteration`. With that one on every component, a model of 1,000
-components of 8 states takes 26 times as long.
+components of 8 states takes 22 times as long.
 """
 
 from typing import Any
@@ -142,7 +142,7 @@ def solve_components(
         while True:
             if way == IN_PYTHON or run.counter[0] - began > _PATIENCE:
                 return TOO_DENSE if way == IN_PYTHON else TOO_SLOW
-            status, tangled = np.int64(TOO_DENSE), _is_tangled(flat, run.choice, first, last)
+            status, tangled = TOO_DENSE, _is_tangled(flat, run.choice, first, last)
             if way != _ROUGHLY:
                 budget = BUDGET if way == _BY_REDUCTION or last - first <= _FEW else _CHEAP
                 if not tangled:
