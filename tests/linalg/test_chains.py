@@ -16,12 +16,14 @@ from lpmdp.linalg import (
     Chain,
     ChainSolver,
     Equations,
+    Moves,
     Slacks,
     Triangles,
     Workspace,
     compensated_residual,
     reduce_states,
     solve_chain,
+    solve_moves,
     solve_small,
     solve_transposed,
     sweeps,
@@ -217,6 +219,21 @@ def test_state_reduction_says_how_it_went_and_changes_nothing_unless_it_solves(l
     assert reduce_states(rows, np.arange(-1, 20), np.arange(1, 21), left_overs, x, work, budget)[0] == status
     expected = np.linalg.solve(np.eye(20) - 0.9 * P, b + 0.1 * 7) if status == SOLVED else 7
     assert x[1:] == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("staying", [0.99, 1])
+def test_a_list_of_moves_is_solved_unless_the_chain_never_ends(staying):
+    rng, n = np.random.default_rng(0), 40
+    P = (rng.random((n, n)) < 0.2) * (1 - np.eye(n))
+    P *= staying / P.sum(axis=1, keepdims=True)
+    earlier, later = np.argwhere(np.tril(P)), np.argwhere(np.triu(P))[::-1]
+    moves, b = Moves.of(n, len(earlier) + len(later)), rng.random(n)
+    moves.tails[:], moves.heads[:] = np.vstack([earlier, [0, 0], later]).T
+    moves.chances[:], moves.vectors[0] = P[moves.tails, moves.heads], b
+    solved, _ = solve_moves(moves, n, len(earlier), len(earlier) + 1, 1e-12, 60)
+    assert solved == (staying < 1)
+    if solved:
+        assert moves.vectors[1] == pytest.approx(np.linalg.solve(np.eye(n) - P, b), rel=1e-9)
 
 
 def test_jumps_divide_out_the_loops():
