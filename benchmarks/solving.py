@@ -24,6 +24,7 @@ from benchmarks.workloads import WORKLOADS, Workload
 EPSILON = 1e-3
 CAP = 5.0  # seconds
 ROUNDS, PATIENCE = (3, 301), 4.0  # the fewest and the most rounds, and the seconds after which they end
+BRIEF = 0.002  # seconds
 QUICK = 0.02  # seconds: a single timing below this cannot rank the peer's settings
 
 
@@ -67,6 +68,12 @@ def true_value(work: Workload) -> np.ndarray:
     return v
 
 
+def warm(contender: Contender) -> Timing:
+    """A very short job is timed again, or it would pay for the caches that the other tool has just filled."""
+    first = timed(contender)
+    return timed(contender) if first.build + first.solve < BRIEF else first
+
+
 def measure(name: str, work: Workload) -> tuple[float, float]:
     """QuantEcon's time over lpmdp's, by default and with ``copy=False``. QuantEcon never copies.
 
@@ -77,7 +84,7 @@ def measure(name: str, work: Workload) -> tuple[float, float]:
     rounds, end = list[list[Timing]](), time.perf_counter() + PATIENCE
     while len(rounds) < ROUNDS[0] or (len(rounds) < ROUNDS[1] and time.perf_counter() < end):
         # In turns, so that a slow spell of the machine falls on all alike.
-        rounds.append([timed(contender) for contender in finalists])
+        rounds.append([warm(contender) for contender in finalists])
     mine, borrowing, *theirs = (median(list(timings)) for timings in zip(*rounds, strict=True))
     if max(np.abs(timing.value - truth).max() for timing in (mine, borrowing)) > EPSILON / 2:
         raise AssertionError(f"auto broke its promise on {name}")
