@@ -25,6 +25,7 @@ EPSILON = 1e-3
 CAP = 5.0  # seconds
 ROUNDS, PATIENCE = (3, 301), 4.0  # the fewest and the most rounds, and the seconds after which they end
 BRIEF = 0.002  # seconds
+SPINNING = 0.2  # seconds: after QuantEcon's dense solves, the threads of BLAS keep a core busy for a while
 QUICK = 0.02  # seconds: a single timing below this cannot rank the peer's settings
 
 
@@ -84,6 +85,9 @@ def measure(name: str, work: Workload) -> tuple[float, float]:
     rounds, end = list[list[Timing]](), time.perf_counter() + PATIENCE
     while len(rounds) < ROUNDS[0] or (len(rounds) < ROUNDS[1] and time.perf_counter() < end):
         # In turns, so that a slow spell of the machine falls on all alike.
+        time.sleep(
+            SPINNING if isinstance(work.transitions, np.ndarray) and work.transitions.size > 1e5 else 0
+        )
         rounds.append([warm(contender) for contender in finalists])
     mine, borrowing, *theirs = (median(list(timings)) for timings in zip(*rounds, strict=True))
     if max(np.abs(timing.value - truth).max() for timing in (mine, borrowing)) > EPSILON / 2:

@@ -16,6 +16,7 @@ from lpmdp.linalg._ilu import incomplete
 SMALL = 200  # states up to which a dense factorisation is as quick as anything
 _DENSE = 1 / 8  # the share of non-zeros from which sparse factors gain nothing
 _LU_SPEED = 33  # a dense factorisation of n states takes as long as reading n³ / this many entries
+_SAMPLE = 50  # rows
 _FEW_PRODUCTS = 25  # what a solve with no preconditioner may be expected to take
 
 
@@ -38,12 +39,10 @@ def preconditioner(chain: Chain, fill: float) -> Preconditioner:
         return _incomplete(chain, chain.flat)
     # On a large dense chain, a few plain products mostly cost less than a factorisation.
     needless = not fill and n > SMALL and break_even > _FEW_PRODUCTS and chain.comm.size == 1
-    if needless and sparse:  # its entries need not be copied to be counted
+    if needless and (sparse or _is_dense(n, n * _row_length(chain))):
         return Preconditioner(np.copy, break_even)
     block = chain.matrix[chain.choice][:, :n]
     if _is_dense(n, block.nnz if sparse else int(np.count_nonzero(block))):
-        if needless:
-            return Preconditioner(np.copy, break_even)
         from scipy.linalg import lapack
 
         system = np.eye(n) - discount * (block.toarray() if sparse else block)
@@ -83,9 +82,15 @@ def _incomplete(chain: Chain, flat: Flat, lump: bool = True) -> Preconditioner:
     return Preconditioner(incomplete(flat, chain.discount, work, lump and not chain.transposed))
 
 
+def _row_length(chain: Chain) -> float:
+    """The mean number of entries other than 0 in a sample of the rows, which are stored densely."""
+    sample = chain.matrix[chain.choice[:: len(chain.choice) // _SAMPLE | 1]]
+    return np.count_nonzero(sample) / len(sample)
+
+
 def _break_even(chain: Chain) -> float:
     return len(chain.choice) ** 3 / (_LU_SPEED * max(chain.size, 1))
 
 
-def _is_dense(n: int, count: int) -> bool:
+def _is_dense(n: int, count: float) -> bool:
     return n <= SMALL or count > _DENSE * n * n

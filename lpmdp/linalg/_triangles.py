@@ -7,6 +7,9 @@ slow chains a whole solve takes about half as long as with incomplete factors.
 
 The triangles are a compact copy, in single precision, in which the faintest moves count as staying. So the
 answer is good to about two digits, and the caller must check it.
+
+`solve_moves` is the same method on a flat list of moves, which suits short rows. On rows of 30 to 80 entries
+its passes take 2 to 5 times as long as these.
 """
 
 from typing import Any, NamedTuple

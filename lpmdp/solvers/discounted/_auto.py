@@ -165,7 +165,9 @@ class _Run:
         if mixes:
             return at.v + step
         rows, self._stage = self._rows, _Run._by_krylov
-        if rows.comm.size > 1 or rows.flat[1] is None or rows.n_states <= SMALL:
+        if rows.flat[1] is None:
+            return at.v + step if self._few_actions else self._by_krylov(at)
+        if rows.comm.size > 1 or rows.n_states <= SMALL:
             return self._from_below(at) if self._few_actions else self._by_krylov(at)
         n, reached, moves = rows.n_states, at.v + step, self._chain.moves()
         if self._chain.size < _BRANCHING * n or moves.returning > _DIFFUSING:
