@@ -161,7 +161,7 @@ CASES: list[tuple[str, str, str]] = [
     ("zeroconf_dl.jani", "N=500,K=2,reset=false,deadline=16", "deadline_max"),
     ("held_out/slots.prism", "PACKETS=12,SLOTS=62", 'Pmin=? [ F "delivered" ]'),
     ("held_out/rover.prism", "SITES=40,ENERGY=120,WANTED=12", 'Pmax=? [ F "home" ]'),
-    ("held_out/flowshop.prism", "JOBS=150,BUFFER=14", 'Rmin=? [ F "finished" ]'),
+    ("held_out/checkpoints.prism", "WORK=400,UNSAVED=12,PRICES=8", 'Rmin=? [ F "computed" ]'),
     ("held_out/window.prism", "BLOCKS=60,WINDOW=24,QUEUE=20", 'Rmax=? [ F "sent" ]'),
     ("held_out/rollout.prism", "SERVERS=40,ROOM=25", 'Rmin=? [ F "upgraded" ]'),
 ]

@@ -63,6 +63,7 @@ SETS = {
         Case("scramble.prism", "SIZE=50021,END=0.2", 'Rmax=? [ F "over" ]'),
         Case("stages.prism", "SIZE=1009,STAGES=50,END=0.05", 'Pmin=? [ F "won" ]'),
         Case("firewire.false.jani", "delay=3,deadline=200", "time_max"),
+        Case("flowshop.prism", "JOBS=150,BUFFER=14", 'Rmin=? [ F "finished" ]'),
     ],
     "held-out": [Case(*entry) for entry in held_out.CASES],
 }
