@@ -19,9 +19,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, bicgstab, spilu
 
 import lpmdp
-from benchmarks import applied, workloads
+from benchmarks import applied, slow_chains, workloads
 from benchmarks._timing import Contender, header, median, row, timed
 from lpmdp.graph import Components
+from lpmdp.linalg import Chain
+from lpmdp.linalg._blocks import Blocks
 from lpmdp.operators import Standard, Subspace
 from lpmdp.solvers.undiscounted._components import IN_PYTHON, solve_components
 
@@ -50,7 +52,7 @@ def minimize_by_highs(cost: Any, mixing: Any, table: Any, likely: Any, box: floa
     return x, slack, np.union1d(held[np.array(highs.getSolution().row_dual) != 0], worst)
 
 
-def incomplete_by_scipy(flat: Any, discount: float, work: int, **options: bool) -> Callable[[Any], Any]:
+def incomplete_by_scipy(flat: Any, discount: float, work: int, lump: bool) -> Callable[[Any], Any]:
     """SuperLU's incomplete factors, at the quickest of five settings that were tried."""
     entries, columns, begins = flat
     matrix = sp.csr_array((entries, columns.astype(np.int32), begins.astype(np.int32)))
@@ -72,6 +74,16 @@ def bicgstab_by_scipy(step_for: Any, b: Any, goal: float, most: float, *_: Any) 
         step, product = step_for(bicgstab(system, rest, rtol=goal / left / 2, maxiter=int(most) // 2)[0])
         x, rest = x + step, rest - product
     return x, used, left <= goal
+
+
+def blocks_by_scipy(chain: Chain) -> Blocks | None:
+    moves = sp.coo_array(chain.matrix[chain.choice])
+    common = moves.data > 0.01 * moves.max(axis=1).toarray().ravel()[moves.row]
+    graph = sp.csr_array((moves.data[common], (moves.row[common], moves.col[common])), moves.shape)
+    count, labels = connected_components(graph, connection="weak")
+    sizes, sources = np.bincount(labels), labels[moves.row]
+    between = sp.csr_array((moves.data / sizes[sources], (sources, labels[moves.col])), (count, count))
+    return Blocks(labels, sizes, Chain(between, chain.discount)) if 1 < count <= len(labels) // 2 else None
 
 
 def components_by_scipy(
@@ -185,6 +197,7 @@ def main() -> None:
     subspace = lpmdp.GAVI(Standard(), Subspace())
     small, large = (workloads.queues(9), "queues(9)"), (workloads.queues(17), "queues(17)")
     staged = stages(1000, 8), "1,000 stages of 8"
+    worn, blocked = (slow_chains.fleet(), "fleet"), (slow_chains.markets(), "markets")
     tiny = workloads.banded(180, 5), "banded(180)"
     brief = applied.perishable(), "perishable"  # each of its passes takes about a millisecond
     for piece, peer, (work, model), method, target, replacement in [
@@ -197,6 +210,15 @@ def main() -> None:
             minimize_by_highs,
         ),
         ("incomplete LU", "spilu", large, "auto", "linalg._preconditioner.incomplete", incomplete_by_scipy),
+        (
+            "Gauss-Seidel triangles",
+            "incomplete LU",
+            worn,
+            "auto",
+            "solvers.discounted._auto._BRANCHING",
+            np.inf,
+        ),
+        ("finding blocks", "scipy", blocked, "auto", "linalg._preconditioner.blocks_of", blocks_by_scipy),
         ("BiCGStab", "scipy's", large, "auto", "linalg._solve.bicgstab", bicgstab_by_scipy),
         ("strong components", "scipy's", large, "auto", "graph.strong_components", components_by_scipy),
         (

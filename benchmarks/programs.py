@@ -36,7 +36,7 @@ def command(*arguments: object) -> tuple[float, str]:
 def start_up() -> float:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "tiny.prism").write_text(TINY)
-        return min(command(path, "--property", "Tmax=? [ F x=1 ]")[0] for _ in range(2))
+        return min(command(path, "--property", "Tmax=? [ F x=1 ]")[0] for _ in range(5))
 
 
 def storm(path: Path, entry: dict[str, Any]) -> float:
