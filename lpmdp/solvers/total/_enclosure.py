@@ -141,9 +141,9 @@ def _attempt(
     """Bounds from the offsets to v. If `fixed`, the lower one is that of `choice` itself.
 
     With a `headroom`, even of 0, one offset serves both sides: the rows of `choice` earn the size of their
-    residuals, so that the upper offset, negated, is a lower one too. The search for it starts at that share
-    of the scale. With rewards of one sign such a start is a bound but for rounding, whatever ties there are,
-    and a few sweeps lower it enough to outweigh rounding.
+    residuals, so that the upper offset, negated, is a lower one too. The search for it starts at about that
+    share of the scale. With rewards of one sign such a start is a bound but for rounding, whatever ties there
+    are, and mostly one sweep shows that it outweighs rounding.
     """
     rows, earned = problem.rows, problem.rows.rewards[choice]
     one_sign = earned.min() >= 0 or earned.max() <= 0
@@ -156,7 +156,10 @@ def _attempt(
     # The margin of each step is subtracted for the lower bound, and added for the upper one. So among tied
     # policies, the first solve prefers the one that ends soonest, and the second the one that ends latest.
     if headroom is not None:
-        most[choice], start = np.maximum(most[choice], -least[choice]), headroom * scale
+        most[choice], start = (
+            np.maximum(most[choice], -least[choice]),
+            headroom * _falling(scale, problem.cuts) if headroom else np.zeros(len(v)),
+        )
     else:
         below, choice = problem.optimum(least, choice, margins=margins, widening=-2.0, fixed=fixed)
         prove_lower(problem, least, choice, below)
@@ -170,6 +173,18 @@ def _attempt(
     if underflows:
         lower, upper = _signed(problem, choice, lower, upper)
     return Enclosure(value, lower, upper, choice, scale)
+
+
+def _falling(scale: Vector, cuts: Indices) -> Vector:
+    """Between one and three times the scale, and such that it falls, on average, in almost every step.
+
+    The scale itself falls only where something is earned, and sweeps would have to carry that slack to all
+    other states. This is a strictly concave function of it, so by Jensen's inequality it also falls where
+    chance decides. And it is higher in each component than in those that come after it on a path.
+    """
+    logs = np.log(np.maximum(scale, _NEAR_UNDERFLOW))
+    low, high = logs.min(where=scale > 0, initial=0), logs.max()
+    return scale * ((high - logs) / (high - low + 1) + np.repeat(1 + cuts[:-1] / len(scale), np.diff(cuts)))
 
 
 def _signed(problem: OrderedProblem, choice: Indices, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

@@ -130,12 +130,11 @@ def solve_components(
             way = max(way, _BY_REDUCTION)
         for i in range(first, last):
             run.kept_choice[i], run.records[i] = run.choice[i], -np.inf
-            if (
-                run.from_above and way == _ROUGHLY
-            ):  # from a high start BiCGStab would have more digits to find
-                run.v[i] = 0.0
-        if way != _ROUGHLY and _converges(flat, starts, run, first, last):
+        if (way != _ROUGHLY or run.from_above) and _converges(flat, starts, run, first, last):
             continue
+        if way == _ROUGHLY and run.from_above:  # from a high start BiCGStab would have more digits to find
+            for i in range(first, last):
+                run.v[i], run.choice[i] = 0.0, run.kept_choice[i]
 
         given = way == _ROUGHLY  # the policy from the sweeps is tried first; if it fails, the given one is
         sweeps = np.int64(FIRST_SWEEPS)
