@@ -197,7 +197,7 @@ def main() -> None:
     subspace = lpmdp.GAVI(Standard(), Subspace())
     small, large = (workloads.queues(9), "queues(9)"), (workloads.queues(17), "queues(17)")
     staged = stages(1000, 8), "1,000 stages of 8"
-    worn, blocked = (slow_chains.fleet(), "fleet"), (slow_chains.markets(), "markets")
+    worn, blocked = (slow_chains.fleet(), "fleet"), (slow_chains.nested(), "nested")
     tiny = workloads.banded(180, 5), "banded(180)"
     brief = applied.perishable(), "perishable"  # each of its passes takes about a millisecond
     for piece, peer, (work, model), method, target, replacement in [

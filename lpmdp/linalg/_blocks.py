@@ -29,7 +29,8 @@ class Blocks(NamedTuple):
 def blocks_of(chain: Chain) -> Blocks | None:
     """The blocks of a chain on one rank, unless there is only one, or most are single states.
 
-    They are found anew for each policy, in two passes. With scipy that takes five to ten times as long.
+    They are found anew for each policy. With scipy for that, a whole solve takes up to 1.6 times as long on
+    sparse models, and 6 times on a dense one.
     """
     count_entries(2 * chain.size)
     sizes = np.bincount(labels := _labels(*chain.flat, len(chain.choice)))
@@ -100,7 +101,7 @@ def _between(
         while i >= 0:
             first, end = _row(columns, begins, i, n)
             for j in range(first, end):
-                if columns is None:  # whole rows are added up first, which is ten times as fast
+                if columns is None:  # whole rows are added up first, which vector instructions do
                     dense[j - first] += entries[j]
                 else:
                     size = _add(sums, targets, size, labels[columns[j]], entries[j])

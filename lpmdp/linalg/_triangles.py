@@ -3,7 +3,7 @@
 With I - λP = D (I - L - U), where D is diagonal and L and U are triangular, BiCGStab runs on
 ``(I - L)⁻¹ (I - L - U) (I - U)⁻¹``. That is symmetric Gauss-Seidel as a preconditioner, and by Eisenstat's
 trick a product with it takes one pass over L and one over U. There is nothing to factorise. On products of
-slow chains a whole solve takes about half as long as with incomplete factors.
+slow chains a whole solve takes a half to a third as long as with incomplete factors.
 
 The triangles are a compact copy, in single precision, in which the faintest moves count as staying. So the
 answer is good to about two digits, and the caller must check it.

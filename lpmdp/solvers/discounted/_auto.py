@@ -176,21 +176,16 @@ class _Run:
             return v
         # Chance mostly lowers the value and actions raise it, so in that order each triangle has whole paths.
         order = np.argsort(reached) if moves.length > _SCATTERED * n else np.arange(n)
-        self._stage, self._triangles, self._patience = (
-            _Run._by_triangles,
-            Triangles(self._chain, order),
-            _STUCK,
-        )
+        self._triangles = Triangles(self._chain, order)
+        self._stage, self._patience = _Run._by_triangles, _STUCK
         return reached
 
     def _by_triangles(self, at: _Position) -> Vector:
         assert self._triangles
         goal, discount = _MARGIN * at.span_goal, self._rows.discount * (1 - at.switched / self._trust)
         self._trust *= 2
-        if (
-            self._has_patience(at)
-            and (step := self._triangles.solve(at.residual, goal, discount)) is not None
-        ):
+        step = self._triangles.solve(at.residual, goal, discount) if self._has_patience(at) else None
+        if step is not None:
             return at.v + step
         self._stage, self._triangles = _Run._by_krylov, None
         return self._by_order(at, at.v)

@@ -6,7 +6,7 @@
 4. Where the horizon is too long for that, state reduction with a larger budget.
 
 A kernel cannot call the engine's `policy_iteration`. With that one on every component, a model of 1,000
-components of 8 states takes 22 times as long.
+components of 8 states takes over ten times as long.
 """
 
 from typing import Any

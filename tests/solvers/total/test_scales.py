@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 import lpmdp
 from lpmdp import MDP
+from lpmdp.solvers.total import _enclosure
 from tests.enumeration import ExactChain, assert_statewise, best_total, chain_of, uneven_model
 from tests.support import PAPER_METHODS, pairs_of
 
@@ -149,3 +150,16 @@ def test_frozen_lake_whose_tied_policies_take_1e20_steps(shape):
     own = sp.linalg.spsolve(sp.csc_array(sp.eye_array(lake.n_states) - moves), lake.rewards[chosen])
     assert solution.value == pytest.approx(own, abs=1e-9)
     assert (lake.rewards + lake.transitions @ own - own[lake.states]).max() < 1e-11
+
+
+def test_bounds_that_are_sought_from_above_hold_the_exact_values(monkeypatch):
+    """That is the way for large models, here forced on small ones."""
+    starts = []
+    falling = _enclosure._falling
+    monkeypatch.setattr(_enclosure, "_MANY", 0)
+    monkeypatch.setattr(_enclosure, "_falling", lambda *given: starts.append(given) or falling(*given))
+    for seed in range(60):
+        mdp = uneven_model(seed)
+        exact, solution = best_total(mdp), lpmdp.solve(mdp, relative=True)
+        assert (solution.lower <= exact).all() and (exact <= solution.upper).all()
+    assert len(starts) >= 10
