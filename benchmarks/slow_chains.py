@@ -47,6 +47,14 @@ def fleet(machines: int = 5, levels: int = 9, discount: float = 0.99) -> Workloa
     return _by_action(matrices, [-running, *(-running - 20 - 2 * k for k in range(machines))], discount)
 
 
+def crew(machines: int = 5, levels: int = 9, discount: float = 0.97) -> Workload:
+    """As `fleet`, with wear so quick that the one crew is nearly always busy. The best policy mixes fast."""
+    wear = [_moving(levels, (0, 1), (1 - p, p)) for p in np.linspace(0.1, 0.3, machines)]
+    running = (np.indices((levels,) * machines).reshape(machines, -1) ** 1.5).sum(axis=0)
+    matrices = _one_at_a_time(wear, [chain[np.zeros(levels, int)] for chain in wear])
+    return _by_action(matrices, [-running, *[-running - 25] * machines], discount)
+
+
 def bridges(spans: int = 4, levels: int = 13, discount: float = 0.995) -> Workload:
     """Spans whose rating falls by up to two grades a year. A repair raises one of them by four grades."""
     decay = [_moving(levels, (0, -1, -2), (1 - p, 0.8 * p, 0.2 * p)) for p in np.linspace(0.04, 0.12, spans)]
@@ -185,6 +193,6 @@ def one_machine(levels: int = 12, discount: float = 0.99) -> Workload:
     return _by_action(matrices, [-0.5 * worn, -0.5 * worn - 6, np.full(levels, -14.0)], discount)
 
 
-_ALL = fleet, bridges, pumps, turbines, pavement, clinic
+_ALL = fleet, crew, bridges, pumps, turbines, pavement, clinic
 _ALL += clusters, islands, regimes, markets, nested, sectors, ten_random, one_machine
 SLOW_CHAINS: dict[str, Callable[[], Workload]] = {f.__name__: f for f in _ALL}
