@@ -119,7 +119,7 @@ def _gauss_seidel(
     return x
 
 
-class Moves(NamedTuple):
+class MoveSample(NamedTuple):
     """What a sample of the states shows of their moves to other states."""
 
     likeliest: float  # the chance that a move is its row's likeliest
@@ -190,9 +190,9 @@ class Chain:
             self._lay_out()
         return states
 
-    def moves(self) -> Moves:
+    def moves(self) -> MoveSample:
         """The rows must be sparse."""
-        return Moves(*_moves(*self.flat, len(self.choice) // _SAMPLE | 1))
+        return MoveSample(*_moves(*self.flat, len(self.choice) // _SAMPLE | 1))
 
     def next_term(self, term: Vector, total: Vector) -> tuple[Vector, float, float]:
         """λP times `term`, which is also added to `total`, with its least and its greatest entry."""

@@ -17,7 +17,7 @@ from lpmdp.model.form._exact import exact_entries, exact_rows
 from lpmdp.model.labels._labels import Axis, Entries, is_frame, is_labelled, is_pandas, objects
 from lpmdp.model.labels._masks import filled, has_mask, mask_of, unmasked
 from lpmdp.model.labels._pair_labels import PairAxis, pair_entries
-from lpmdp.model.rows._matrix import as_matrix, borrowed
+from lpmdp.model.rows._matrix import as_matrix, borrowed, is_flat
 
 
 class GivenRows(NamedTuple):
@@ -127,7 +127,7 @@ def numbers(given: Any, name: str) -> NDArray[Any]:
 def given_rewards(rewards: Any, rows: GivenRows, sign: float) -> tuple[Vector, dict[int, Fraction]]:
     """The rewards in the user's sign, which may be the caller's own array, and the exact ones among them."""
     array = numbers(filled(rows.pairs.vector(rewards, "rewards"), -sign * np.inf), "rewards")
-    ready = array.dtype == np.float64 and array.flags.c_contiguous and array.flags.aligned
+    ready = is_flat(array, np.float64)
     floats = borrowed(array) if ready else as_floats(array, "rewards", InvalidModel)
     _check_length(floats, len(rows.owners), "rewards")
     if rows.masked is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lpmdp.model.checks._validation import NEARLY_ONE, SUM_ROUNDING, reward_limit
 from lpmdp.model.form._form import StandardForm
-from lpmdp.model.rows._matrix import borrowed
+from lpmdp.model.rows._matrix import borrowed, is_flat
 from lpmdp.model.rows._rows import Rows
 
 _FEW = 5000  # entries: with more, reading them is most of the work either way
@@ -27,7 +27,7 @@ def _survey() -> Any:
 
 
 def _kept(array: Any, copy: bool) -> Any:
-    return array.copy() if copy or not (array.flags.c_contiguous and array.flags.aligned) else borrowed(array)
+    return array.copy() if copy or not is_flat(array, np.float64) else borrowed(array)
 
 
 def plain_form(

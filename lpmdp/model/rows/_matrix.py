@@ -21,7 +21,7 @@ def as_matrix(transitions: Any) -> tuple[Matrix, bool]:
     if sp.issparse(transitions):
         _check_shape(transitions)
         return _as_csr(transitions)
-    ready = isinstance(transitions, np.ndarray) and _is_flat(transitions, np.float64)
+    ready = isinstance(transitions, np.ndarray) and is_flat(transitions, np.float64)
     matrix = np.asarray(transitions) if ready else as_floats(transitions, "transitions", InvalidModel)
     _check_shape(matrix)
     return (borrowed(matrix), False) if ready else (matrix, True)
@@ -40,7 +40,7 @@ def _check_shape(matrix: Any) -> None:
         raise InvalidModel(f"transitions must have shape (pairs, states), not {matrix.shape}{hint}")
 
 
-def _is_flat(array: NDArray[Any], dtype: Any) -> bool:
+def is_flat(array: NDArray[Any], dtype: Any) -> bool:
     return array.dtype == dtype and array.flags.c_contiguous and array.flags.aligned
 
 
@@ -51,7 +51,7 @@ def _as_csr(given: Any) -> tuple[Matrix, bool]:
         matrix = given.tocsr()
         new, data, indices, indptr = matrix is not given, matrix.data, matrix.indices, matrix.indptr
         index = _index_type(*matrix.shape, len(data))
-        narrow = _is_flat(indices, index) and _is_flat(indptr, index)
+        narrow = is_flat(indices, index) and is_flat(indptr, index)
         fits = (
             len(indptr) == matrix.shape[0] + 1 and indptr[0] == 0 and indptr[-1] == len(data) == len(indices)
         )
@@ -61,7 +61,7 @@ def _as_csr(given: Any) -> tuple[Matrix, bool]:
     except ValueError as cause:
         raise _unsound(cause) from None
     parts = zip((matrix.data, matrix.indices, matrix.indptr), (np.float64, index, index), strict=True)
-    arrays = [borrowed(a) if _is_flat(a, dtype) else np.array(a, dtype, order="C") for a, dtype in parts]
+    arrays = [borrowed(a) if is_flat(a, dtype) else np.array(a, dtype, order="C") for a, dtype in parts]
     return with_arrays(matrix, *arrays), new
 
 

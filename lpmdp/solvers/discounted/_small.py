@@ -64,12 +64,8 @@ def _iterations(
     is `policy`. If that is empty, v stays at first, or if `warm` it becomes the value of its greedy policy.
     The results are the iterations, whether it would have gone on, and the ranges of Tv - v and of Tv.
     """
-    n, model, steps, residual = (
-        len(v),
-        (entries, columns, begins, rewards, starts, discount),
-        0,
-        np.empty(len(v)),
-    )
+    model = entries, columns, begins, rewards, starts, discount
+    n, steps, residual = len(v), 0, np.empty(len(v))
     known = warm or len(policy) > 0
     if warm:
         _greedy(model, v, centre, choice)

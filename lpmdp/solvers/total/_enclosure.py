@@ -156,10 +156,8 @@ def _attempt(
     # The margin of each step is subtracted for the lower bound, and added for the upper one. So among tied
     # policies, the first solve prefers the one that ends soonest, and the second the one that ends latest.
     if headroom is not None:
-        most[choice], start = (
-            np.maximum(most[choice], -least[choice]),
-            headroom * _falling(scale, problem.cuts) if headroom else np.zeros(len(v)),
-        )
+        most[choice] = np.maximum(most[choice], -least[choice])
+        start = headroom * _falling(scale, problem.cuts) if headroom else np.zeros(len(v))
     else:
         below, choice = problem.optimum(least, choice, margins=margins, widening=-2.0, fixed=fixed)
         prove_lower(problem, least, choice, below)
